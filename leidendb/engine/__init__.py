@@ -1,0 +1,1 @@
+"""Leiden community detection on graphs that change: arrays in, arrays out."""
