@@ -1,0 +1,7 @@
+"""Turns the moves of each step into lasting ids, flows and events. The rules are in docs/concepts.md."""
+
+from leidendb.tracking.events import EVENTS
+from leidendb.tracking.tracker import Step, Tracker
+from leidendb.tracking.transition import Partition
+
+__all__ = ["EVENTS", "Partition", "Step", "Tracker"]

@@ -1,0 +1,203 @@
+"""The state that lasts from step to step, and the step itself.
+
+Everything is kept by vertex or by engine label, so a step reads and writes only what it involves. Labels only
+find things: every choice goes by sizes, ids and vertex numbers. They are stored plus one, so that the zeros
+of a newly grown array mean "outside the graph".
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from leidendb.tracking.arrays import Columns, JournaledArray, tally
+from leidendb.tracking.graveyard import Graveyard
+from leidendb.tracking.ids import Ids
+from leidendb.tracking.succession import Succession
+from leidendb.tracking.transition import Moves, Partition, Transition
+
+_FIELDS = {
+    "id": np.int64,  # 0: the label is not in use
+    "size": np.int64,
+    "internal_weight": np.float64,  # as last written, like volume
+    "volume": np.float64,
+    "stats_from": np.int32,
+    "died": np.int32,  # of a remnant, which lives on below min_size; else 0
+    "size_at_event": np.int64,
+}
+_COMMUNITY = np.dtype(list(_FIELDS.items()))
+_NOISE = 1e-9
+_OUTSIDE = np.zeros(1, np.int32)
+
+
+class Step(NamedTuple):
+    """The rows that one version adds to the history. Community 0 stands for NULL."""
+
+    joined: Columns  # vertex, community; by vertex
+    left: Columns  # vertex, valid_from; by vertex
+    stats_opened: Columns  # community, size, internal_weight, volume; by community
+    stats_closed: Columns  # community, valid_from; by community
+    flows: Columns  # from_community, to_community, nodes; by the first two
+    events: Columns  # event, community, other, size_before, size_after; by the first two
+    moved: int
+
+
+class Tracker:
+    """Follows the engine's partitions, and gives each community an id that lasts."""
+
+    def __init__(self, min_size: int = 3, revive: int = 3) -> None:
+        if min_size < 1 or revive < 0:
+            raise ValueError(f"min_size must be 1 or more and revive 0 or more, not {min_size} and {revive}.")
+        self._min_size = min_size
+        self._ids = Ids(revive)
+        self._label = JournaledArray(np.int32)  # by vertex
+        self._member_from = JournaledArray(np.int32)  # by vertex
+        self._communities = JournaledArray(_COMMUNITY)  # by label
+        self._slot = JournaledArray(np.intp)  # by label; scratch for one step
+        self._journaled = (self._label, self._member_from, self._communities, self._ids.vanished)
+        self._saved: tuple[int, int, Graveyard] | None = None
+
+    def step(
+        self, version: int, vertices: NDArray, labels: NDArray, touched: NDArray, partition: Partition
+    ) -> Step:
+        """Take in one version. Versions rise; those in which nothing changed may be left out.
+
+        `vertices`, ascending, are all whose label changed, and `labels` their new ones (-1: left the graph).
+        `touched` holds at least the labels in use whose members, internal weight or volume changed.
+        """
+        if version <= self._ids.version:
+            raise ValueError(f"Version {version} does not come after version {self._ids.version}.")
+        self._ids.version = version
+        involved, moves = self._find_moves(vertices, labels, touched)
+        old = self._communities.read(involved)
+        change = Transition(moves, old["size"], self._min_size)
+        if change.is_contested:
+            self._list_stayers(change, involved, partition)
+        succession = Succession(change, old, self._ids)
+        old_id, new_id = old["id"], succession.new["id"]
+
+        joined, left, moved = self._update_members(change.moves, old_id, new_id)
+        stats_opened, stats_closed = self._update_stats(succession, involved, partition)
+        self._label.write(moves.vertex, involved[moves.target])
+        self._communities.write(involved, succession.new)
+        flows = change.flows(old_id, new_id)
+        return Step(joined, left, stats_opened, stats_closed, flows, succession.events.columns(), moved)
+
+    def savepoint(self) -> None:
+        """Remember this state until `rollback` or `release`, at the cost of what changes meanwhile."""
+        if self._saved is not None:
+            raise RuntimeError("A savepoint is already open.")
+        self._saved = (self._ids.version, self._ids.next_id, self._ids.graveyard)
+        for array in self._journaled:
+            array.journal = []
+
+    def rollback(self) -> None:
+        """Go back to the savepoint, and close it."""
+        if self._saved is None:
+            raise RuntimeError("No savepoint is open.")
+        self._ids.version, self._ids.next_id, self._ids.graveyard = self._saved
+        for array in self._journaled:
+            array.undo()
+        self.release()
+
+    def release(self) -> None:
+        """Keep what happened since the savepoint, if one is open, and close it."""
+        self._saved = None
+        for array in self._journaled:
+            array.journal = None
+
+    def state(self) -> Columns:
+        """Copies of all that `restore` needs: the living and the lately dead, not the whole past."""
+        if self._saved is not None:
+            raise RuntimeError("A savepoint is open.")
+        vertices = int(self._label.values.nonzero()[0].max(initial=-1)) + 1
+        in_use = self._communities.values["id"].nonzero()[0]
+        communities = self._communities.read(in_use)
+        return {
+            "vertex_label": self._label.values[:vertices] - 1,
+            "vertex_valid_from": self._member_from.values[:vertices].copy(),
+            "community_label": in_use - 1,
+            **{f"community_{name}": communities[name].copy() for name in _FIELDS},
+            **self._ids.state(),
+        }
+
+    @classmethod
+    def restore(cls, state: Mapping[str, NDArray], min_size: int = 3, revive: int = 3) -> Tracker:
+        """A tracker that goes on exactly as the one that gave `state` would, given the same settings."""
+        tracker = cls(min_size, revive)
+        tracker._ids.load(state)
+        vertices = np.arange(len(state["vertex_label"]))
+        tracker._label.load(vertices, state["vertex_label"] + 1)
+        tracker._member_from.load(vertices, state["vertex_valid_from"])
+        communities = np.zeros(len(state["community_label"]), _COMMUNITY)
+        for name in _FIELDS:
+            communities[name] = state[f"community_{name}"]
+        tracker._communities.load(state["community_label"] + 1, communities)
+        return tracker
+
+    def _find_moves(self, vertices: NDArray, labels: NDArray, touched: NDArray) -> tuple[NDArray, Moves]:
+        """The stored label of each slot, and the moves between slots."""
+        if len(vertices):
+            self._label.reserve(int(vertices[-1]) + 1)
+            self._member_from.reserve(int(vertices[-1]) + 1)
+        before, after = self._label.read(vertices), labels + 1
+        differs = before != after
+        vertices, before, after = vertices[differs], before[differs], after[differs]
+        involved = tally(np.concatenate((_OUTSIDE, before, after, touched + 1), dtype=np.int32))[0]
+        self._communities.reserve(int(involved[-1]) + 1)
+        self._slot.reserve(int(involved[-1]) + 1)
+        self._slot.write(involved, np.arange(len(involved)))
+        return involved, Moves(vertices, self._slot.read(before), self._slot.read(after))
+
+    def _list_stayers(self, change: Transition, involved: NDArray, partition: Partition) -> None:
+        """After this, `change.moves` has every old and new member of the slots that are not steady."""
+        labels = involved[~change.steady & (change.stayers > 0)] - 1
+        if len(labels):
+            members = np.sort(partition.members(labels))
+            # The stored label of a member that moved is stale, but `including` leaves those out.
+            change.moves = change.moves.including(members, self._slot.read(self._label.read(members)))
+
+    def _update_members(self, moves: Moves, old_id: NDArray, new_id: NDArray) -> tuple[Columns, Columns, int]:
+        before, after = old_id[moves.source], new_id[moves.target]
+        differs = before != after
+        joins, leaves = differs & (after > 0), differs & (before > 0)
+        joiners, leavers = moves.vertex[joins], moves.vertex[leaves]
+        left = {"vertex": leavers, "valid_from": self._member_from.read(leavers)}
+        self._member_from.write(moves.vertex[differs], self._ids.version * joins[differs])
+        return {"vertex": joiners, "community": after[joins]}, left, int(np.count_nonzero(joins & leaves))
+
+    def _update_stats(
+        self, succession: Succession, involved: NDArray, partition: Partition
+    ) -> tuple[Columns, Columns]:
+        """Open and close intervals of statistics. `succession.new` comes with each predecessor's figures."""
+        old, new, size = succession.old, succession.new, succession.change.new_size
+        live = size.nonzero()[0]
+        _, internal_weight, volume = partition.totals(involved[live] - 1) if len(live) else np.zeros((3, 0))
+        differs = (
+            (size[live] != new["size"][live])
+            | _differ(internal_weight, new["internal_weight"][live])
+            | _differ(volume, new["volume"][live])
+            | (succession.predecessor[live] == 0)
+        )
+        closes = old["id"] > 0
+        closes[succession.predecessor[live[~differs]]] = False
+        opens = live[differs]
+        new["size"] = size
+        new["internal_weight"][opens] = internal_weight[differs]
+        new["volume"][opens] = volume[differs]
+        new["stats_from"][opens] = self._ids.version
+        opened = _by_id(new, opens, size="size", internal_weight="internal_weight", volume="volume")
+        return opened, _by_id(old, closes.nonzero()[0], valid_from="stats_from")
+
+
+def _differ(first: NDArray, second: NDArray) -> NDArray:
+    return abs(first - second) > _NOISE * abs(second)
+
+
+def _by_id(communities: NDArray, slots: NDArray, **fields: str) -> Columns:
+    """The named columns of these slots, each from its field of `communities`."""
+    slots = slots[communities["id"][slots].argsort()]
+    return {name: communities[field][slots] for name, field in {"community": "id", **fields}.items()}
