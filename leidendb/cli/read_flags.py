@@ -1,0 +1,56 @@
+"""The flags that say how to read a source: one for each field of ReadOptions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+from leidendb.ingest.options import CHOICES, flag
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+def _choice(name: str, text: str) -> Callable[[Any], Any]:
+    return click.option(flag(name), type=click.Choice(CHOICES[name]), help=text)
+
+
+_FLAGS: list[Callable[[Any], Any]] = [
+    click.option("--src", metavar="COL", help="Column of one end: a name, or a position counted from 1."),
+    click.option("--dst", metavar="COL", help="Column of the other end."),
+    click.option("--time", metavar="COL", help="Column of the times."),
+    click.option("--weight", metavar="COL", help="Column of the weights."),
+    click.option("--op", metavar="COL", help="Column that says add, remove or clear."),
+    click.option("--key", metavar="COL", help="Column that identifies a row; a repeated key is dropped."),
+    click.option(
+        "--ignore",
+        metavar="COL",
+        multiple=True,
+        help="Column to leave unread; '--ignore weight' makes every row weigh 1. Repeatable.",
+    ),
+    click.option("--time-format", metavar="FMT", help="strptime format of the times, as '%d/%m/%Y %H:%M'."),
+    _choice("time_unit", "What times written as numbers count."),
+    _choice("date_order", "Order of day, month and year in dates such as 01/02/24."),
+    click.option("--at", metavar="TIME", help="Give every row this time: an ISO date or time, or now."),
+    click.option("--snapshot", is_flag=True, help="The rows of each time are the whole graph."),
+    click.option("--skip-bad-rows", is_flag=True, help="Put bad rows in rejected_rows instead of failing."),
+    click.option("--exact-ids", is_flag=True, help="Keep the .0 in a text column of ids such as 7.0."),
+    _choice("format", "Format of the files, where their content misleads."),
+    click.option("--encoding", metavar="NAME", help="Encoding of text that is not Unicode, as cp1252."),
+    click.option("--delimiter", metavar="MARK", help="A mark, or tab, semicolon, comma, pipe or space."),
+    click.option("--header/--no-header", default=None, help="Whether the first row names the columns."),
+    click.option(
+        "--comments/--no-comments", default=None, help="Whether lines that begin with # or % are comments."
+    ),
+    _choice("decimal", "Decimal mark of numbers."),
+    click.option("--sheet", metavar="NAME", help="Sheet to read in a workbook that has several."),
+    click.option("--member", metavar="NAME", help="File to read in a zip archive that has several."),
+]
+
+
+def read_flags(command: Command) -> Command:
+    """Add the flags to a command, which receives them as keywords fit for `ReadOptions(**keywords)`."""
+    for add_flag in reversed(_FLAGS):
+        command = add_flag(command)
+    return command
