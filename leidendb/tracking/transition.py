@@ -92,5 +92,5 @@ class Transition:
         source, target, shared = self.overlaps
         differs = (shared != self.old_size[source]) | (shared != self.new_size[target])
         source, target, shared = old_id[source[differs]], new_id[target[differs]], shared[differs]
-        order = np.lexsort((target, source))
+        order = (source * (new_id.max() + 1) + target).argsort()
         return {"from_community": source[order], "to_community": target[order], "nodes": shared[order]}

@@ -18,10 +18,12 @@ def disturbed(rng, past, nodes):
         count = rng.randint(1, nodes // 2)
         label = {node: rng.randrange(count) for node in range(nodes) if rng.random() < 0.8}
     for _ in range(rng.randrange(nodes // 6)):
-        group = sorted(rng.choice(rng.choice(past[-5:]) or [{0}]))
+        group = sorted(rng.choice(rng.choice([past[-1], rng.choice(past[-5:])]) or [{0}]))
         chosen = rng.choice([group, group, group[::2], group[2:], group[:2], rng.sample(range(nodes), 2)])
         destination = rng.choice([None, rng.randrange(1_000, 2_000), *rng.choices([0, *label.values()], k=2)])
         label |= dict.fromkeys(chosen, destination)
+    newcomers = [node for node in range(nodes) if node not in label and rng.random() < 0.1]
+    label |= zip(newcomers, rng.choices([0, *label.values()], k=len(newcomers)), strict=True)
     groups = {}
     for node, index in label.items():
         groups.setdefault(index, set()).add(node)
