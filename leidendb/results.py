@@ -1,0 +1,98 @@
+"""What the methods of a Store return. Later releases may add fields."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import duckdb
+    import pyarrow as pa
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+@dataclass(frozen=True)
+class Commit:
+    """The outcome of `ingest` or `advance`."""
+
+    commit_id: int | None  # None if there was nothing new
+    versions: int
+    rows: int = 0
+    rejected_rows: int = 0
+    repeated_rows: int = 0  # dropped because their key was known
+    replayed_from: int | None = None  # the first closed version that was rewritten
+    seconds: float = 0.0
+
+    def __str__(self) -> str:
+        if self.commit_id is None:
+            return f"Nothing new; the store has {counted(self.versions, 'version')}."
+        parts = [f"{counted(self.rows, 'row')} added"]
+        if self.rejected_rows:
+            parts.append(f"{self.rejected_rows:,} rejected (see rejected_rows)")
+        if self.repeated_rows:
+            parts.append(f"{self.repeated_rows:,} dropped as repeats")
+        parts.append(f"{counted(self.versions, 'version')} in all")
+        if self.replayed_from:
+            parts.append(f"replayed from version {self.replayed_from}")
+        return f"Commit {self.commit_id}: {', '.join(parts)} ({self.seconds:.2f} s)."
+
+
+@dataclass(frozen=True)
+class Preview:
+    """The outcome of a dry run."""
+
+    readings: list[str]  # how each source was understood
+    first_rows: pa.Table
+    rows: int
+    rejected_rows: int
+    first_time: datetime | None
+    last_time: datetime | None
+    versions: int  # that the store would have
+
+
+@dataclass(frozen=True)
+class EventFeed:
+    """Events, and the position from which to ask for the next ones."""
+
+    events: duckdb.DuckDBPyRelation
+    version: int  # the newest closed version: pass it as `since`
+    commit_id: int  # pass it as `since_commit`
+    rewritten_from: int | None  # set if a replay has changed versions up to `since`
+
+
+@dataclass(frozen=True)
+class Status:
+    path: str
+    format_version: int
+    commit_id: int  # 0 before the first commit
+    committed_at: datetime | None
+    last_row_time: datetime | None
+    lag_seconds: float | None  # from the newest row to now
+    versions: int
+    as_of: datetime | None  # this and the next three describe the newest version
+    nodes: int
+    edges: int
+    communities: int
+    rows: int
+    rejected_rows: int
+    files: int
+    bytes: int
+    problems: list[str]
+
+
+@dataclass(frozen=True)
+class Check:
+    files: int
+    versions: int  # how many had their graph rebuilt and compared
+    faults: list[str]
+    notes: list[str]  # damage that mends itself
+
+
+@dataclass(frozen=True)
+class Compaction:
+    files_before: int
+    files_after: int

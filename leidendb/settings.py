@@ -1,0 +1,140 @@
+"""The settings of a store. They are fixed when it is created."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any
+
+from leidendb.errors import SettingsError
+from leidendb.timeline import DAY, Calendar, Duration
+
+METHODS = ("adaptive", "static", "naive-dynamic", "delta-screening", "dynamic-frontier")
+OBJECTIVES = ("modularity", "cpm")
+REPEATS = ("sum", "once")
+MAX_VERSIONS = 1_000_000
+_LONGEST_SPAN = 150 * 366 * DAY
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Together with the edge log, these determine the whole history."""
+
+    step: str = "1d"
+    window: str | None = None
+    timezone: str = "UTC"
+    method: str = "adaptive"
+    objective: str = "modularity"
+    resolution: float = 1.0
+    repeats: str = "sum"
+    min_size: int = 3
+    revive: int = 3
+    max_lateness: str | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        checked = {
+            "step": _duration("step", self.step),
+            "window": _optional_duration("window", self.window, least=1),
+            "method": _choice("method", self.method, METHODS),
+            "objective": _choice("objective", self.objective, OBJECTIVES),
+            "resolution": _positive("resolution", self.resolution),
+            "repeats": _choice("repeats", self.repeats, REPEATS),
+            "min_size": whole_number("min_size", self.min_size, 1),
+            "revive": whole_number("revive", self.revive, 0),
+            "max_lateness": _optional_duration("max_lateness", self.max_lateness, least=0),
+            "seed": whole_number("seed", self.seed, 0, 2**63 - 1),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        Calendar(self.step, self.timezone)
+        if window_steps(self) > MAX_VERSIONS:
+            raise SettingsError(
+                f"window {self.window} is over {MAX_VERSIONS:,} steps of {self.step}. Use a longer step."
+            )
+
+
+def window_steps(settings: Settings) -> int:
+    """The window's length in steps; 0 without a window."""
+    if settings.window is None:
+        return 0
+    step, window = Duration.parse(settings.step, "step"), Duration.parse(settings.window, "window")
+    if bool(step.months) != bool(window.months) or window.length % step.length:
+        raise SettingsError(
+            f"window {window} is not a whole number of {step} steps. "
+            f"Use a multiple of the step, such as {step.count * 7}{step.unit}."
+        )
+    return window.length // step.length
+
+
+def changed(base: Settings, wanted: Mapping[str, Any]) -> Settings:
+    names = [field.name for field in fields(Settings)]
+    if unknown := sorted(set(wanted) - set(names)):
+        raise SettingsError(f"{unknown[0]!r} is not a setting. The settings are {', '.join(names)}.")
+    return replace(base, **wanted)
+
+
+def require_same(actual: Settings, wanted: Mapping[str, Any], store: object) -> None:
+    """Settings may be repeated, in any spelling, but not contradicted."""
+    for name, value in wanted.items():
+        have = getattr(actual, name, None)
+        # The pair is checked apart from the rest, so that a new step is not reported as a bad window.
+        alone = {"step": value, name: value} if name == "window" and _is_given(value) else {name: value}
+        if _meaning(name, getattr(changed(Settings(), alone), name)) != _meaning(name, have):
+            raise SettingsError(
+                f"{store} has {name} {'none' if have is None else have}, not {value}, and settings are fixed. "
+                "Leave it out, or use `leidendb rebuild` to make a new store with other settings."
+            )
+
+
+def as_text(settings: Settings) -> dict[str, str | None]:
+    return {name: None if value is None else str(value) for name, value in asdict(settings).items()}
+
+
+def whole_number(name: str, value: Any, least: int, most: int = 2**31 - 1) -> int:
+    try:
+        number = int(value) if isinstance(value, str) else operator.index(value)
+    except (TypeError, ValueError):
+        number = least - 1
+    if not least <= number <= most:
+        raise SettingsError(f"{name} {value!r} is invalid. Use a whole number from {least} to {most:,}.")
+    return number
+
+
+def _meaning(name: str, value: Any) -> object:
+    if name in ("step", "window", "max_lateness") and value is not None:
+        return Duration.parse(value, name, least=0).length
+    return value
+
+
+def _is_given(value: object) -> bool:
+    return str(value).lower() != "none"
+
+
+def _duration(name: str, value: object, least: int = 1) -> str:
+    duration = Duration.parse(value, name, least)
+    if duration.length > _LONGEST_SPAN:
+        raise SettingsError(f"{name} {duration} is too long. Use 150y or less.")
+    return str(duration)
+
+
+def _optional_duration(name: str, value: object, least: int) -> str | None:
+    return _duration(name, value, least) if _is_given(value) else None
+
+
+def _choice(name: str, value: str, choices: tuple[str, ...]) -> str:
+    if value not in choices:
+        raise SettingsError(f"{name} {value!r} is unknown. Use one of {', '.join(choices)}.")
+    return value
+
+
+def _positive(name: str, value: Any) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not 0 < number < math.inf:
+        raise SettingsError(f"{name} {value!r} is invalid. Use a number above 0.")
+    return number
