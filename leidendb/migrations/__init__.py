@@ -1,0 +1,31 @@
+"""Alembic revisions of the catalog's tables. A revision's id is the format version that it makes."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import duckdb
+import sqlalchemy
+from alembic import command
+from alembic.config import Config
+from alembic.ddl.impl import DefaultImpl
+
+from leidendb.sql.dialect import Connection
+
+SCRIPTS = Path(__file__).parent
+
+
+class DuckDBImpl(DefaultImpl):
+    __dialect__ = "leidendb"
+    transactional_ddl = True
+
+
+def upgrade(database: duckdb.DuckDBPyConnection) -> None:
+    """Brings the connection's current database, a private copy or a new file, to the newest revision."""
+    config = Config()
+    config.set_main_option("script_location", str(SCRIPTS).replace("%", "%%"))
+    engine = sqlalchemy.create_engine("leidendb://", creator=lambda: Connection(database, owned=False))
+    with engine.begin() as connection:
+        connection.exec_driver_sql("CREATE SCHEMA IF NOT EXISTS _leidendb")
+        config.attributes["connection"] = connection
+        command.upgrade(config, "head")

@@ -1,0 +1,1 @@
+"""The public relations and macros, and the ways to query them."""

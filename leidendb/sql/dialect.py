@@ -1,0 +1,180 @@
+"""The `leidendb:///path` dialect for SQLAlchemy. Alembic runs the catalog's migrations through it too."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import duckdb
+import sqlalchemy
+from sqlalchemy import exc, pool, types
+from sqlalchemy.engine import default
+from sqlalchemy.sql import compiler
+
+_TYPES: dict[str, types.TypeEngine[Any]] = {
+    "BIGINT": types.BigInteger(),
+    "BOOLEAN": types.Boolean(),
+    "DATE": types.Date(),
+    "DOUBLE": types.Double(),
+    "INTEGER": types.Integer(),
+    "TIMESTAMP": types.TIMESTAMP(),
+    "TIMESTAMP WITH TIME ZONE": types.TIMESTAMP(timezone=True),
+    "VARCHAR": types.String(),
+}
+_IN_SCHEMA = "database_name = current_database() AND schema_name = coalesce(?, 'main') AND NOT internal"
+
+
+class Cursor:
+    """DuckDB's own cursor is a second connection, outside the transaction; this one shares the first."""
+
+    rowcount = -1
+    arraysize = 1
+
+    def __init__(self, database: duckdb.DuckDBPyConnection) -> None:
+        self._database = database
+        self._rows: list[tuple[Any, ...]] = []
+        self.description: list[tuple[Any, ...]] | None = None
+
+    def execute(self, statement: str, parameters: Any = None) -> None:
+        self._keep(self._database.execute(statement, parameters))
+
+    def executemany(self, statement: str, parameters: Any) -> None:
+        self._keep(self._database.executemany(statement, parameters))
+
+    def _keep(self, result: duckdb.DuckDBPyConnection) -> None:
+        # Fetched at once, because the next statement on the connection would discard them.
+        self.description = [
+            (name, str(kind), *rest) for name, kind, *rest in result.description or []
+        ] or None
+        self._rows = result.fetchall()[::-1] if self.description else []
+
+    def fetchone(self) -> tuple[Any, ...] | None:
+        return self._rows.pop() if self._rows else None
+
+    def fetchmany(self, size: int | None = None) -> list[tuple[Any, ...]]:
+        return [self._rows.pop() for _ in range(min(size or self.arraysize, len(self._rows)))]
+
+    def fetchall(self) -> list[tuple[Any, ...]]:
+        rows, self._rows = self._rows, []
+        return rows[::-1]
+
+    def close(self) -> None:
+        self._rows = []
+
+
+class Connection:
+    """A DB-API connection in autocommit: it only ever writes to a private copy of the catalog."""
+
+    def __init__(self, database: duckdb.DuckDBPyConnection, owned: bool = True) -> None:
+        self._database = database
+        self._owned = owned
+
+    def cursor(self) -> Cursor:
+        return Cursor(self._database)
+
+    def commit(self) -> None:
+        pass
+
+    def rollback(self) -> None:
+        pass
+
+    def close(self) -> None:
+        if self._owned:
+            self._database.close()
+
+
+class _Compiler(compiler.SQLCompiler):
+    def limit_clause(self, select: Any, **options: Any) -> str:
+        limit, offset = select._limit_clause, select._offset_clause
+        text = "" if limit is None else f"\n LIMIT {self.process(limit, **options)}"
+        return text if offset is None else f"{text} OFFSET {self.process(offset, **options)}"
+
+    def visit_floordiv_binary(self, binary: Any, operator: Any, **options: Any) -> str:
+        return f"FLOOR({self.process(binary.left, **options)} / {self.process(binary.right, **options)})"
+
+
+class _TypeCompiler(compiler.GenericTypeCompiler):
+    def visit_TIMESTAMP(self, type_: Any, **options: Any) -> str:
+        return "TIMESTAMPTZ" if type_.timezone else "TIMESTAMP"
+
+    visit_DATETIME = visit_TIMESTAMP
+
+
+class LeidenDialect(default.DefaultDialect):
+    name = "leidendb"
+    driver = "duckdb"
+    statement_compiler = _Compiler
+    type_compiler_cls = _TypeCompiler
+    default_paramstyle = "qmark"
+    div_is_floordiv = False
+    supports_comments = True
+    supports_native_boolean = True
+    supports_native_decimal = True
+    supports_sane_rowcount = False
+    supports_sane_multi_rowcount = False
+    supports_statement_cache = True
+
+    @classmethod
+    def import_dbapi(cls) -> Any:
+        return duckdb
+
+    @classmethod
+    def get_pool_class(cls, url: sqlalchemy.URL) -> type[pool.Pool]:
+        return pool.NullPool  # a kept connection would go on seeing its old commit
+
+    def create_connect_args(self, url: sqlalchemy.URL) -> Any:
+        return [url.database or ""], {}
+
+    def connect(self, *arguments: Any, **options: Any) -> Any:
+        from leidendb.store.reading import connect
+
+        return Connection(connect(arguments[0]))
+
+    def _get_default_schema_name(self, connection: sqlalchemy.Connection) -> str:
+        return "main"
+
+    def get_schema_names(self, connection: sqlalchemy.Connection, **options: Any) -> list[str]:
+        return ["main"]
+
+    def get_table_names(self, connection: Any, schema: str | None = None, **options: Any) -> list[str]:
+        """The relations are views inside DuckDB, but tools that list only tables should find them."""
+        return sorted(self._comments(connection, schema))
+
+    def get_view_names(self, connection: Any, schema: str | None = None, **options: Any) -> list[str]:
+        return []
+
+    def has_table(self, connection: Any, table_name: str, schema: str | None = None, **options: Any) -> bool:
+        return table_name in self._comments(connection, schema)
+
+    def get_table_comment(
+        self, connection: Any, table_name: str, schema: str | None = None, **options: Any
+    ) -> Any:
+        return {"text": self._comments(connection, schema).get(table_name)}
+
+    def get_columns(self, connection: Any, table_name: str, schema: str | None = None, **options: Any) -> Any:
+        rows = connection.exec_driver_sql(
+            "SELECT column_name, data_type, comment FROM duckdb_columns() "
+            f"WHERE {_IN_SCHEMA} AND table_name = ? ORDER BY column_index",
+            (schema, table_name),
+        ).all()
+        if not rows:
+            raise exc.NoSuchTableError(table_name)
+        common = {"nullable": True, "default": None}
+        return [
+            {"name": name, "type": _TYPES.get(kind, types.NULLTYPE), "comment": comment, **common}
+            for name, kind, comment in rows
+        ]
+
+    def get_pk_constraint(self, *arguments: Any, **options: Any) -> Any:
+        return {"constrained_columns": [], "name": None}
+
+    def get_indexes(self, *arguments: Any, **options: Any) -> Any:
+        return []
+
+    get_foreign_keys = get_unique_constraints = get_check_constraints = get_indexes
+
+    def _comments(self, connection: Any, schema: str | None) -> dict[str, str | None]:
+        query = (
+            f"SELECT view_name, comment FROM duckdb_views() WHERE {_IN_SCHEMA} UNION ALL "
+            f"SELECT table_name, comment FROM duckdb_tables() WHERE {_IN_SCHEMA}"
+        )
+        return dict(connection.exec_driver_sql(query, (schema, schema)).all())

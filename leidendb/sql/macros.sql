@@ -1,0 +1,136 @@
+-- The public table macros. A macro looks names up in its caller's scope, so these read only the
+-- private schema: a caller's own table named `versions` or `edges` must not stand in for ours.
+
+CREATE OR REPLACE MACRO _leidendb.version_at(at_time) AS (
+    SELECT max(version) FROM _leidendb.versions WHERE as_of <= at_time::TIMESTAMPTZ
+);
+
+-- The number itself if the store has that version; otherwise NULL, which matches no row.
+CREATE OR REPLACE MACRO _leidendb.known_version(wanted) AS (
+    SELECT max(version) FROM _leidendb.versions WHERE version = wanted
+);
+
+CREATE OR REPLACE MACRO _leidendb.members_in(wanted) AS TABLE
+SELECT node, community
+FROM _leidendb.membership_files opened
+ANTI JOIN (FROM _leidendb.membership_ends_files WHERE valid_to <= wanted) ended USING (vertex, valid_from)
+WHERE valid_from <= wanted AND coalesce(valid_to, 2147483647) > wanted;
+
+CREATE OR REPLACE MACRO main.membership_at_version(v) AS TABLE
+FROM _leidendb.members_in(_leidendb.known_version(v));
+COMMENT ON MACRO TABLE main.membership_at_version IS 'The community of each live node in a version.';
+
+CREATE OR REPLACE MACRO main.membership_at(at_time) AS TABLE
+FROM _leidendb.members_in(_leidendb.version_at(at_time));
+COMMENT ON MACRO TABLE main.membership_at IS
+    'The community of each live node in the newest version with as_of <= the time.';
+
+CREATE OR REPLACE MACRO main.communities_at(at_time) AS TABLE
+SELECT community, size, internal_weight, volume
+FROM _leidendb.stats, (SELECT _leidendb.version_at(at_time) AS version)
+WHERE valid_from <= version AND coalesce(valid_to, 2147483647) > version;
+COMMENT ON MACRO TABLE main.communities_at IS
+    'The size and weight of each community in the newest version with as_of <= the time.';
+
+CREATE OR REPLACE MACRO main.graph_at(at_time) AS TABLE
+WITH span AS (
+    SELECT as_of, coalesce(window_start, '-infinity') AS window_start
+    FROM _leidendb.versions WHERE version = _leidendb.version_at(at_time)
+), inside AS NOT MATERIALIZED (
+    SELECT ts, least(src, dst) AS low, greatest(src, dst) AS high, weight, op
+    FROM _leidendb.log_files
+    WHERE ts < (SELECT as_of FROM span) AND ts >= (SELECT window_start FROM span)
+), removed AS (
+    SELECT low, high, max(ts) AS removed_at FROM inside WHERE op = 'remove' GROUP BY low, high
+)
+SELECT low AS src, high AS dst,
+       CASE WHEN (SELECT value FROM _leidendb.settings WHERE name = 'repeats') = 'once' THEN 1
+            ELSE fsum(weight) END AS weight
+FROM inside LEFT JOIN removed USING (low, high)
+WHERE op = 'add' AND ts >= coalesce(removed_at, ts)
+  AND ts >= (SELECT coalesce(max(ts), '-infinity') FROM inside WHERE op = 'clear')
+GROUP BY low, high;
+COMMENT ON MACRO TABLE main.graph_at IS
+    'Each edge, once, of the newest version with as_of <= the time.';
+
+CREATE OR REPLACE MACRO main.node_history(node_id) AS TABLE
+SELECT node, community, valid_from, valid_to, began.as_of AS from_time, ended.as_of AS to_time
+FROM _leidendb.membership
+JOIN _leidendb.versions began ON began.version = valid_from
+LEFT JOIN _leidendb.versions ended ON ended.version = valid_to
+WHERE node = node_id::VARCHAR
+ORDER BY valid_from;
+COMMENT ON MACRO TABLE main.node_history IS 'The communities that a node has been in, oldest first.';
+
+CREATE OR REPLACE MACRO main.community_history(id) AS TABLE
+SELECT community, valid_from, valid_to, began.as_of AS from_time, ended.as_of AS to_time,
+       size, internal_weight, volume
+FROM _leidendb.stats
+JOIN _leidendb.versions began ON began.version = valid_from
+LEFT JOIN _leidendb.versions ended ON ended.version = valid_to
+WHERE community = id
+ORDER BY valid_from;
+COMMENT ON MACRO TABLE main.community_history IS 'The size and weight of a community over time, oldest first.';
+
+-- A chain of links runs one way in time: whoever merged into a parent after the split is no ancestor.
+CREATE OR REPLACE MACRO main.lineage(id) AS TABLE
+WITH RECURSIVE link AS MATERIALIZED (
+    SELECT version, as_of, event,
+           CASE event WHEN 'split' THEN other ELSE community END AS parent,
+           CASE event WHEN 'split' THEN community ELSE other END AS child
+    FROM _leidendb.events_files WHERE event IN ('split', 'merge')
+), ancestor AS (
+    SELECT 1 AS depth, * FROM link WHERE child = id
+    UNION
+    SELECT depth + 1, link.* FROM ancestor JOIN link ON link.child = ancestor.parent
+    WHERE link.version < ancestor.version
+), descendant AS (
+    SELECT 1 AS depth, * FROM link WHERE parent = id
+    UNION
+    SELECT depth + 1, link.* FROM descendant JOIN link ON link.parent = descendant.child
+    WHERE link.version > descendant.version
+)
+SELECT community, relation, min(depth) AS depth, version, as_of, event, parent, child
+FROM (
+    SELECT parent AS community, 'ancestor' AS relation, * FROM ancestor
+    UNION ALL
+    SELECT child, 'descendant', * FROM descendant
+)
+GROUP BY ALL
+ORDER BY relation, min(depth), version, community;
+COMMENT ON MACRO TABLE main.lineage IS
+    'The ancestors and descendants of a community through splits and merges, one row for each link.';
+
+CREATE OR REPLACE MACRO main.changed_communities(from_version, to_version) AS TABLE
+WITH asked AS (
+    SELECT least(from_version, to_version) AS early, greatest(from_version, to_version) AS late
+), differing AS (
+    -- A node that left and came back counts once on each side, and cancels out.
+    SELECT community, sum(CASE WHEN valid_from > early THEN 1 ELSE -1 END)
+                      * sign(to_version - from_version) AS change
+    FROM _leidendb.membership, asked
+    WHERE (valid_from > early AND valid_from <= late AND coalesce(valid_to, 2147483647) > late)
+       OR (valid_from <= early AND valid_to > early AND valid_to <= late)
+    GROUP BY node, community
+)
+SELECT community, count(*) FILTER (change > 0) AS nodes_joined, count(*) FILTER (change < 0) AS nodes_left
+FROM differing WHERE change <> 0
+GROUP BY community
+ORDER BY community;
+COMMENT ON MACRO TABLE main.changed_communities IS
+    'The communities whose members differ between two versions. Version 0 is the empty graph.';
+
+CREATE OR REPLACE MACRO main.together(node_a, node_b) AS TABLE
+WITH shared AS (
+    SELECT a.community, greatest(a.valid_from, b.valid_from) AS valid_from,
+           least(a.valid_to, b.valid_to) AS valid_to  -- least skips NULLs
+    FROM _leidendb.membership a JOIN _leidendb.membership b USING (community)
+    WHERE a.node = node_a::VARCHAR AND b.node = node_b::VARCHAR
+)
+SELECT shared.*, began.as_of AS from_time, ended.as_of AS to_time
+FROM shared
+JOIN _leidendb.versions began ON began.version = valid_from
+LEFT JOIN _leidendb.versions ended ON ended.version = valid_to
+WHERE valid_to IS NULL OR valid_from < valid_to
+ORDER BY valid_from;
+COMMENT ON MACRO TABLE main.together IS 'When two nodes were in the same community, oldest first.';

@@ -1,0 +1,96 @@
+"""The store format: the names in its folder, and the columns of its Parquet files."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import pyarrow as pa
+
+FORMAT_VERSION = 1
+
+CATALOG = "catalog.duckdb"
+LOCK = "writer.lock"
+HOLDER = "writer.txt"
+DATA = "data"
+CHECKPOINTS = "checkpoints"
+SCRATCH = "scratch"  # exists only while a writer works, so a leftover one marks a crash
+
+TIME = pa.timestamp("us", "UTC")
+
+
+class File(NamedTuple):
+    """A row of the catalog's file list."""
+
+    path: str  # relative to the store
+    kind: str
+    first: int  # inclusive bounds: instants for the log, commits for rejected rows, otherwise versions
+    last: int
+    rows: int
+    bytes: int
+    sha256: str
+
+
+class Kind(NamedTuple):
+    schema: pa.Schema
+    order: tuple[str, ...]  # rows are sorted, so that lookups skip most row groups
+
+
+def _kind(order: str, **columns: pa.DataType) -> Kind:
+    return Kind(pa.schema(columns), tuple(order.split()))
+
+
+_TEXT, _SMALL, _BIG, _REAL = pa.string(), pa.int32(), pa.int64(), pa.float64()
+
+KINDS = {
+    "log": _kind(
+        "ts",
+        ts=TIME,
+        src=_TEXT,
+        dst=_TEXT,
+        weight=_REAL,
+        op=_TEXT,
+        key=_TEXT,
+        source_id=_BIG,
+        line=_BIG,
+        # Only in a row that stands for several adds: what rounding took from their sum, and the first one's time.
+        residue=_REAL,
+        earliest=TIME,
+    ),
+    "rejected": _kind("source_id line", source_id=_BIG, line=_BIG, reason=_TEXT, content=_TEXT),
+    "membership": _kind(
+        "node valid_from", node=_TEXT, vertex=_SMALL, community=_BIG, valid_from=_SMALL, valid_to=_SMALL
+    ),
+    "membership_ends": _kind("vertex valid_from", vertex=_SMALL, valid_from=_SMALL, valid_to=_SMALL),
+    "stats": _kind(
+        "community valid_from",
+        community=_BIG,
+        valid_from=_SMALL,
+        valid_to=_SMALL,
+        size=_SMALL,
+        internal_weight=_REAL,
+        volume=_REAL,
+    ),
+    "stats_ends": _kind("community valid_from", community=_BIG, valid_from=_SMALL, valid_to=_SMALL),
+    "flows": _kind(
+        "version from_community to_community",
+        version=_SMALL,
+        from_community=_BIG,
+        to_community=_BIG,
+        nodes=_SMALL,
+    ),
+    "events": _kind(
+        "version community event",
+        version=_SMALL,
+        as_of=TIME,
+        event=_TEXT,
+        community=_BIG,
+        other=_BIG,
+        size_before=_SMALL,
+        size_after=_SMALL,
+    ),
+}
+
+# Files never change, so an interval that ends after its segment is closed by a row in a later `_ends` file.
+# The value is the column that, with valid_from, names an interval.
+INTERVALS = {"membership": "vertex", "stats": "community"}
+HISTORY = ("membership", "membership_ends", "stats", "stats_ends", "flows", "events")

@@ -1,0 +1,50 @@
+"""One writer at a time. The operating system holds the lock, so it ends with its process."""
+
+from __future__ import annotations
+
+import os
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+
+from leidendb.errors import StoreLockedError
+from leidendb.progress import logger
+from leidendb.store.layout import HOLDER, LOCK
+
+
+@contextmanager
+def writer_lock(root: Path, wait: float | None) -> Iterator[None]:
+    """Waits `wait` seconds for another writer to finish; None waits for ever."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(root / LOCK)
+    try:
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            if wait == 0:
+                raise
+            logger.info("Waiting for %s to finish writing to %s.", _holder(root), root)
+            lock.acquire(timeout=-1 if wait is None else wait)
+    except Timeout:
+        raise StoreLockedError(
+            f"{root} is being written by {_holder(root)}. Try again later, or allow more time with --wait."
+        ) from None
+    try:
+        since = datetime.now(UTC).isoformat(" ", "seconds")
+        # The command line is left out, because it may hold a password.
+        (root / HOLDER).write_text(f"process {os.getpid()} on {socket.gethostname()} (since {since})")
+        yield
+    finally:
+        with suppress(OSError):
+            (root / HOLDER).unlink()
+        lock.release()
+
+
+def _holder(root: Path) -> str:
+    with suppress(OSError, UnicodeError):
+        if holder := (root / HOLDER).read_text():
+            return holder
+    return "another process"
