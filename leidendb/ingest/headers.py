@@ -1,0 +1,119 @@
+"""Tells a header, and any title above it, from the first rows of edges. For text files and sheets alike."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from leidendb.ingest import names as usual
+from leidendb.ingest.chunks import Origin
+from leidendb.ingest.options import ROLES, ReadOptions
+
+Row = list[str]
+
+_TITLE_ROWS = 30
+_NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?")
+_MOMENT = re.compile(
+    r"\d{9,19}([.,]\d+)?|([^\W\d]{3,9}\.?,? ){0,2}\d{1,4}(st|nd|rd|th)?[-/., ]+(\d\d?|[^\W\d]{3,9})[-/., :]+\d[^,;|\t]*"
+    r"|([^\W\d]{3,9}\.?,? ){1,2}\d\d?,? \d{4}[^,;|\t]*"
+)
+_MISSING = {"na", "n/a", "nan", "null", "none", "nat", "inf", "infinity", "-", "?", "#n/a"}
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def is_moment(cell: str) -> bool:
+    """A quick test for an epoch or a date, to judge the shape of a row by."""
+    return len(cell) < 60 and bool(_MOMENT.fullmatch(cell))
+
+
+def usual_width(rows: Sequence[Row]) -> int:
+    """Of equally common widths, the first that could hold an edge."""
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    return widths.most_common(1)[0][0] if widths else 1
+
+
+def names_columns(row: Row, options: ReadOptions) -> bool:
+    """Whether a row has the usual names of both ends, or the names that the caller gave."""
+    given = [getattr(options, role) for role in ROLES]
+    given = [column for column in given if isinstance(column, str) and not column.isdecimal()]
+    if len(row) < 2 or any(map(is_moment, row)):
+        return False
+    return bool(usual.named_pairs(row)) or bool(given and all(usual.look_up(name, row) for name in given))
+
+
+def find_header(rows: Sequence[Row], options: ReadOptions, origin: Origin) -> int | None:
+    """The index of the header among a file's first filled rows. Those above it are a title."""
+    if options.header is False or not rows:
+        return None
+    width = usual_width(rows)
+    for index, row in enumerate(rows[:_TITLE_ROWS]):
+        if names_columns(row, options) and (
+            options.header or not _is_edge(row, rows[:index], rows[index + 1 :])
+        ):
+            return index
+        if sum(map(bool, row)) >= max(3, width - 1) and any(
+            is_moment(cell) or is_number(cell) for cell in row
+        ):
+            break
+    index = next((index for index, row in enumerate(rows[:_TITLE_ROWS]) if _is_full(row, width)), 0)
+    if options.header:
+        return index
+    if any(is_number(cell) for row in rows[:index] for cell in row[:1]):
+        return None
+    return index if _stands_out(rows[index], rows[index + 1 :], options, origin) else None
+
+
+def _is_full(row: Row, width: int) -> bool:
+    return len(row) >= max(2, width - 1) and sum(map(bool, row)) >= max(2, width - 1)
+
+
+def _typed_columns(rows: Sequence[Row]) -> list[int]:
+    """The positions that mostly hold numbers or dates."""
+    typed = Counter(
+        place for row in rows for place, cell in enumerate(row) if is_number(cell) or is_moment(cell)
+    )
+    return sorted(place for place, count in typed.items() if 2 * count >= len(rows))
+
+
+def _recurs(row: Row, others: Sequence[Row]) -> bool:
+    cells = {cell for other in others if other != row for cell in other}
+    return any(cell in cells for cell in row if cell)
+
+
+def _is_edge(row: Row, above: Sequence[Row], below: Sequence[Row]) -> bool:
+    """Whether `u v` joins nodes u and v."""
+    if any(is_number(row[place]) for place in _typed_columns(below) if place < len(row)):
+        return True
+    if _typed_columns(below):
+        return False
+    if not below and len(row) == 3 and is_number(row[2]):
+        return True
+    return _recurs(row, below) or any(len(other) == len(row) and all(other) for other in above)
+
+
+def _stands_out(row: Row, below: Sequence[Row], options: ReadOptions, origin: Origin) -> bool:
+    """Whether a row with no known names is a header all the same."""
+    filled = [cell for cell in row if cell]
+    if len(filled) > 2 and filled == [str(number) for number in range(len(filled))]:
+        return any(map(is_moment, below[0])) if below else False  # what pandas writes for unnamed columns
+    if any(re.match(r"[+-]?\d", cell) or is_moment(cell) or cell.lower() in _MISSING for cell in filled):
+        return False
+    if not below:
+        return options.at is None and len(filled) > 2  # an edge would have had a time
+    typed = [place for place in _typed_columns(below) if place < len(row)]
+    if typed:
+        return any(row[place] for place in typed) and not _recurs(row, below)
+    seen = Counter(cell for other in below for cell in other)
+    if (
+        len(below) >= 20
+        and not _recurs(row, below)
+        and sum(count == 1 for count in seen.values()) * 10 < len(seen)
+    ):
+        raise origin.error(
+            "the first row could be a header or an edge. Say which with --header or --no-header."
+        )
+    return False

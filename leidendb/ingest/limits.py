@@ -1,0 +1,15 @@
+"""Bounds on input, set above real use so that a hostile or mistaken file is refused early."""
+
+MAX_LINE_BYTES = 4 << 20
+MAX_ID_BYTES = 4_096
+MAX_COLUMNS = 2_000
+MAX_JSON_DEPTH = 64
+MAX_STEP_NUMBER = 1_000_000
+
+# An archive may always expand to this many bytes, and beyond that by this factor.
+FREE_EXPANSION_BYTES = 64 << 20
+MAX_EXPANSION = 200
+
+TOO_MANY_COLUMNS = (
+    f"it has over {MAX_COLUMNS:,} columns. Give a list of edges, one a row, with fewer columns."
+)
