@@ -27,28 +27,27 @@ from numba.core.serialize import dumps
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fastmath: results must be equal across machines.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_compile: Any = functools.partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL while running, and keep the machine code on disk."""
-    return _with_cache(numba.njit(**_OPTIONS)(function))
+    return _with_cache(_compile(function))
 
 
 def borrowing_kernel(function: Function) -> Function:
     """A `kernel` that allocates and returns no array, and so needs no reference counting."""
-    return _with_cache(numba.njit(_nrt=False, **_OPTIONS)(function))
+    return _with_cache(_compile(function, _nrt=False))
 
 
 def subroutine(function: Function) -> Function:
     """A part of a kernel, never called from Python. It allocates and returns no array."""
-    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, _compile(function, _nrt=False, no_cpython_wrapper=True))
 
 
 def inlined(function: Function) -> Function:
     """A `subroutine` that is copied into its callers, for inner loops."""
-    options = {"_nrt": False, "no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True))
 
 
 def _with_cache(dispatcher: Any) -> Any:

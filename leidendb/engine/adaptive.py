@@ -1,0 +1,114 @@
+"""The default method: an update costs what changed, and slow drift is repaired where it builds up.
+
+1. Move vertices from the batch's endpoints, and cut off the pieces that came loose.
+2. Each community feels the weight changed at its members as pressure. Once that passes a share of its
+   volume, Leiden runs on it alone. This finds splits and merges, at a cost of the change over that share.
+3. When much of the graph is due, or its total weight has drifted, Leiden revisits all of it.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .frontier import move_frontier
+from .jit import borrowing_kernel
+from .ledger import NONE, Ledger, Objective, move_vertex, relieve, sorted_members
+from .paper import STATIC_ITERATIONS, static
+from .reconnection import best_host, place_loose_pieces, search_from_bonds
+from .region import repair_region
+from .rows import INDEX, Rows, Tally
+from .update import Update
+
+_DUE_SHARE = 0.1  # of a community's volume
+_MAX_DRIFT = 1.15  # of the total weight, which sets modularity's scale
+_MOST_DUE = 0.4  # of the graph's volume; beyond it, copying the region out costs more than it saves
+_SMALL_SIZE = 32
+
+
+def adaptive(update: Update) -> None:
+    ledger, scratch, totals = update.partition.ledger, update.partition.scratch, update.partition.totals
+    weight, reference = float(totals["weight"]), float(totals["reference"])
+    if reference == 0:
+        return static(update)
+    _, due_volume, pressure = _list_due(ledger, _DUE_SHARE, scratch.labels)
+    if not reference / _MAX_DRIFT < weight < reference * _MAX_DRIFT or due_volume > _MOST_DUE * 2 * weight:
+        return _revisit(update, STATIC_ITERATIONS if pressure > weight else 1)
+
+    rows, objective = update.graph.rows, update.settings.objective_at(weight)
+    update.report.affected_vertices, num_nodes = move_frontier(
+        ledger,
+        rows,
+        update.graph.degree,
+        objective,
+        update.batch,
+        scratch.tally,
+        scratch.vertices,
+        scratch.nodes,
+    )
+    update.report.lap("moving")
+    if num_nodes:
+        num_nodes = search_from_bonds(ledger, rows, scratch.nodes, num_nodes)
+        place_loose_pieces(ledger, rows, objective, scratch.nodes, num_nodes, scratch.tally, scratch.vertices)
+        update.report.lap("connectivity")
+
+    num_due, _, _ = _list_due(ledger, _DUE_SHARE, scratch.labels)
+    if num_due:
+        _settle_small(ledger, rows, objective, scratch.labels[:num_due], scratch.tally, scratch.vertices)
+        num_due, _, _ = _list_due(ledger, _DUE_SHARE, scratch.labels)
+    if num_due:
+        vertices = np.sort(update.partition.members(scratch.labels[:num_due])).view(INDEX)
+        repair_region(update, vertices, weight, 1)
+
+
+def _revisit(update: Update, iterations: int) -> None:
+    totals = update.partition.totals
+    if 0 < 4 * totals["live_vertices"] < update.graph.num_vertices:
+        weight = update.begin_revisit()
+        repair_region(update, np.flatnonzero(update.graph.degree > 0).astype(INDEX), weight, iterations)
+    else:
+        update.run_everywhere(warm=True, iterations=iterations, salt=int(totals["updates"]))
+
+
+@borrowing_kernel
+def _list_due(ledger: Ledger, share: float, due: np.ndarray) -> tuple[int, float, float]:
+    """List the communities that are due for repair. Return their number, volume and pressure."""
+    count, volume, pressure = 0, 0.0, 0.0
+    for index in range(ledger.totals[0].noted_communities):
+        community = ledger.communities[ledger.noted_labels[index]]
+        if community.pressure > max(share * community.volume, 0.0):
+            due[count] = ledger.noted_labels[index]
+            count += 1
+            volume += community.volume
+            pressure += community.pressure
+    return count, volume, pressure
+
+
+@borrowing_kernel
+def _settle_small(
+    ledger: Ledger, rows: Rows, objective: Objective, due: np.ndarray, tally: Tally, members: np.ndarray
+) -> None:
+    """Spare small communities a Leiden run where no split could pay: they merge whole, or have no neighbour."""
+    for label in due:
+        community = ledger.communities[label]
+        if not 0 < community.size <= _SMALL_SIZE:
+            continue
+        size = sorted_members(ledger, np.int64(label), members)
+        lightest, alone = np.inf, True
+        for position in range(size):
+            for entry in range(rows.start[members[position]], rows.stop[members[position]]):
+                if ledger.label[rows.neighbor[entry]] == label:
+                    lightest = min(lightest, rows.weight[entry])
+                else:
+                    alone = False
+        half = 0.5 * (size if objective.by_size else community.volume)
+        if size > 1 and objective.penalty * half * half > lightest:
+            continue
+        for position in range(size):
+            ledger.vertices[members[position]].mark = position
+        host = best_host(ledger, rows, objective, tally, members, size)
+        for position in range(size):
+            ledger.vertices[members[position]].mark = NONE
+            if host != NONE:
+                move_vertex(ledger, rows, np.int64(members[position]), host)
+        if alone or size == 1:
+            relieve(ledger, label)

@@ -1,0 +1,288 @@
+"""The changing graph: sorted rows with slack, in one arena.
+
+A row that outgrows its room moves to the arena's end, and a full arena is packed anew. Rows stay sorted
+and a degree is always the sum of its row, so nothing a kernel reads depends on the graph's history.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import borrowing_kernel, inlined, kernel
+from .machine import prefetch
+from .rows import INDEX, Rows, allocate_entries, row_degree
+from .threads import lower_bound
+
+_LOW_BITS = 2**32 - 1
+
+
+class Batch(NamedTuple):
+    """Pairs, each once, with `src <= dst`, sorted. A weight of 0 stands for no edge."""
+
+    src: np.ndarray
+    dst: np.ndarray
+    weight: np.ndarray
+    previous: np.ndarray
+
+
+class _Arena(NamedTuple):
+    rows: Rows
+    limit: np.ndarray  # by vertex: where its room ends
+    degree: np.ndarray
+    used: np.ndarray  # one number: where the free end of the arena begins
+
+
+def enlarged(array: np.ndarray, size: int) -> np.ndarray:
+    """A longer copy, padded with zeros."""
+    result = np.zeros(size, array.dtype)
+    result[: len(array)] = array
+    return result
+
+
+class Adjacency:
+    """An undirected weighted graph whose edges can be reassigned."""
+
+    def __init__(self, arena: _Arena, num_vertices: int) -> None:
+        self._arena = arena
+        self.resize(num_vertices)
+
+    @classmethod
+    def empty(cls) -> Adjacency:
+        return cls(_lay_out(np.empty(0, INDEX), 0), 0)
+
+    @classmethod
+    def from_edges(cls, src: np.ndarray, dst: np.ndarray, weight: np.ndarray, num_vertices: int) -> Adjacency:
+        """From distinct pairs with `src <= dst` and positive weights, in any order."""
+        lower, length = _count_entries(src, dst, num_vertices)
+        arena = _lay_out(length, 0)
+        _fill_rows(arena, src, dst, weight, lower)
+        return cls(arena, num_vertices)
+
+    def copy(self) -> Adjacency:
+        return Adjacency(self._packed(0), self.num_vertices)
+
+    def resize(self, num_vertices: int) -> None:
+        """Add vertices without edges, or drop the last ones, which must have none."""
+        rows, limit, degree, used = self._arena
+        if num_vertices > len(limit):
+            size = num_vertices + num_vertices // 2
+            rows = rows._replace(start=enlarged(rows.start, size), stop=enlarged(rows.stop, size))
+            limit, degree = enlarged(limit, size), enlarged(degree, size)
+            self._arena = _Arena(rows, limit, degree, used)
+        self.num_vertices = num_vertices
+        self.rows = Rows(rows.start[:num_vertices], rows.stop[:num_vertices], rows.neighbor, rows.weight)
+        self.degree = degree[:num_vertices]
+
+    def weights(self, src: np.ndarray, dst: np.ndarray) -> np.ndarray:
+        """The weight of each pair: 0 where there is no such edge, or no such vertex."""
+        found = np.zeros(len(src))
+        _look_up(self.rows, src, dst, found)
+        return found
+
+    def edges(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each edge once, as sorted `src <= dst`, with its weight."""
+        length = (self.rows.stop - self.rows.start).astype(np.int64)
+        src = np.repeat(np.arange(self.num_vertices, dtype=np.int32), length)
+        entry = np.arange(len(src)) + (self.rows.stop - np.cumsum(length))[src]
+        dst = self.rows.neighbor[entry].view(np.int32)
+        once = src <= dst
+        return src[once], dst[once], self.rows.weight[entry[once]]
+
+    def assign(self, src: np.ndarray, dst: np.ndarray, weight: np.ndarray) -> None:
+        """Give sorted pairs their new weights. Doing so again, even after an interruption, is harmless."""
+        changes = np.empty(2 * len(src), np.int64)
+        changes = changes[: _list_row_changes(src, dst, changes)]
+        changes.sort()
+        done = 0
+        while (done := _merge_rows(self._arena, src, dst, weight, changes, done)) < len(changes):
+            self._arena = self._packed(len(changes) - done)
+            self.resize(self.num_vertices)
+
+    def _packed(self, arriving: int) -> _Arena:
+        length = self._arena.rows.stop - self._arena.rows.start
+        arena = _lay_out(length, 2 * (arriving + int(length.max(initial=0))))
+        _copy_rows(self._arena, arena)
+        return arena
+
+
+def _lay_out(length: np.ndarray, reserve: int) -> _Arena:
+    """An arena with room for rows of these lengths, and with at least `reserve` entries free at its end."""
+    room = length + (length >> 3) + np.minimum(length, 2)
+    limit = np.cumsum(room, dtype=np.int64)
+    used = int(limit[-1]) if len(limit) else 0
+    # Counting the vertices in spreads the cost of packing over enough changes, however few edges there are.
+    entries = allocate_entries(used + (used + len(length)) // 4 + reserve + 64)
+    start = (limit - room).astype(INDEX)
+    rows = Rows(start, start + length, *entries)
+    return _Arena(rows, limit.astype(INDEX), np.zeros(len(length)), np.array([used], np.int64))
+
+
+@kernel
+def _count_entries(src: np.ndarray, dst: np.ndarray, num_vertices: int) -> tuple[np.ndarray, np.ndarray]:
+    """By vertex: how many of its neighbours have a lower number, and how many it has."""
+    lower = np.zeros(num_vertices, INDEX)
+    length = np.zeros(num_vertices, INDEX)
+    for pair in range(len(src)):
+        length[src[pair]] += 1
+        lower[dst[pair]] += src[pair] != dst[pair]
+    for vertex in range(num_vertices):
+        length[vertex] += lower[vertex]
+    return lower, length
+
+
+@inlined
+def _append(rows: Rows, vertex: int, neighbor: int, weight: float) -> None:
+    entry = rows.stop[vertex]
+    rows.neighbor[entry] = neighbor
+    rows.weight[entry] = weight
+    rows.stop[vertex] = entry + 1
+
+
+@borrowing_kernel
+def _fill_rows(
+    arena: _Arena, src: np.ndarray, dst: np.ndarray, weight: np.ndarray, lower: np.ndarray
+) -> None:
+    """Sorts without comparing: mirroring rows in order of their vertices yields sorted rows."""
+    rows = arena.rows
+    for vertex in range(len(lower)):
+        rows.stop[vertex] = rows.start[vertex] + lower[vertex]
+    for pair in range(len(src)):
+        _append(rows, np.int64(src[pair]), np.int64(dst[pair]), weight[pair])
+    # Downwards, each unsorted upper half fills the lower halves of others from their ends.
+    for vertex in range(len(lower) - 1, -1, -1):
+        middle, end = rows.start[vertex] + lower[vertex], rows.stop[vertex]
+        rows.stop[vertex] = middle
+        for entry in range(middle, end):
+            neighbor = rows.neighbor[entry]
+            if neighbor == vertex:
+                arena.degree[vertex] = rows.weight[entry]
+            else:
+                lower[neighbor] -= 1
+                mirror = rows.start[neighbor] + lower[neighbor]
+                rows.neighbor[mirror] = vertex
+                rows.weight[mirror] = rows.weight[entry]
+    # Upwards, the lower halves rewrite the upper ones. Until the end, `degree` holds the self-loops.
+    for vertex in range(len(lower)):
+        for entry in range(rows.start[vertex], rows.stop[vertex]):
+            _append(rows, np.int64(rows.neighbor[entry]), vertex, rows.weight[entry])
+        if arena.degree[vertex] > 0.0:
+            _append(rows, vertex, vertex, arena.degree[vertex])
+    for vertex in range(len(lower)):
+        arena.degree[vertex] = row_degree(rows, vertex)
+
+
+@inlined
+def _copy_entries(source: Rows, first: int, end: int, target: Rows, to: int) -> None:
+    for entry in range(first, end):
+        target.neighbor[to + entry - first] = source.neighbor[entry]
+        target.weight[to + entry - first] = source.weight[entry]
+
+
+@borrowing_kernel
+def _copy_rows(old: _Arena, new: _Arena) -> None:
+    for vertex in range(len(old.limit)):
+        first, end = np.int64(old.rows.start[vertex]), np.int64(old.rows.stop[vertex])
+        _copy_entries(old.rows, first, end, new.rows, np.int64(new.rows.start[vertex]))
+        new.degree[vertex] = old.degree[vertex]
+
+
+@borrowing_kernel
+def _look_up(rows: Rows, src: np.ndarray, dst: np.ndarray, found: np.ndarray) -> None:
+    for pair in range(len(src)):
+        if pair + 16 < len(src) and src[pair + 16] < len(rows.start):
+            prefetch(rows.start, src[pair + 16])
+            prefetch(rows.stop, src[pair + 16])
+            prefetch(rows.neighbor, rows.start[src[pair + 8]])
+            prefetch(rows.weight, rows.start[src[pair + 8]])
+        if src[pair] < len(rows.start):
+            first, end = np.int64(rows.start[src[pair]]), np.int64(rows.stop[src[pair]])
+            entry = lower_bound(rows.neighbor, first, end, np.int64(dst[pair]))
+            if entry < end and rows.neighbor[entry] == dst[pair]:
+                found[pair] = rows.weight[entry]
+
+
+@borrowing_kernel
+def _list_row_changes(src: np.ndarray, dst: np.ndarray, changes: np.ndarray) -> int:
+    """Write `row << 32 | pair` for both ends. Pairs are sorted, so these sort by row, then by neighbour."""
+    count = 0
+    for pair in range(len(src)):
+        changes[count] = np.int64(src[pair]) << 32 | pair
+        changes[count + 1] = np.int64(dst[pair]) << 32 | pair
+        count += 1 + (src[pair] != dst[pair])
+    return count
+
+
+@borrowing_kernel
+def _merge_rows(
+    arena: _Arena, src: np.ndarray, dst: np.ndarray, weight: np.ndarray, changes: np.ndarray, done: int
+) -> int:
+    """Apply `changes[done:]` row by row. Return how far it got, which is short if the arena filled up."""
+    rows = arena.rows
+    while done < len(changes):
+        if done + 16 < len(changes):
+            _prefetch_change(arena, changes[done + 16] >> 32, changes[done + 8] >> 32)
+        vertex = changes[done] >> 32
+        end, arriving = done, 0
+        while end < len(changes) and changes[end] >> 32 == vertex:
+            arriving += weight[changes[end] & _LOW_BITS] > 0.0
+            end += 1
+
+        # Forwards, drop every entry that the batch names.
+        kept, change = np.int64(rows.start[vertex]), done
+        for entry in range(rows.start[vertex], rows.stop[vertex]):
+            neighbor = rows.neighbor[entry]
+            while change < end - 1 and _other_end(src, dst, changes[change]) < neighbor:
+                change += 1
+            rows.neighbor[kept], rows.weight[kept] = neighbor, rows.weight[entry]
+            kept += _other_end(src, dst, changes[change]) != neighbor
+        rows.stop[vertex] = kept
+        if kept + arriving > arena.limit[vertex] and not _relocate(arena, vertex, arriving):
+            return done
+
+        # Backwards, merge in those that have a weight.
+        first, entry = np.int64(rows.start[vertex]), np.int64(rows.stop[vertex])
+        rows.stop[vertex] = entry + arriving
+        for change in range(end - 1, done - 1, -1):
+            other, new_weight = _other_end(src, dst, changes[change]), weight[changes[change] & _LOW_BITS]
+            if new_weight > 0.0:
+                while entry > first and rows.neighbor[entry - 1] > other:
+                    entry -= 1
+                    rows.neighbor[entry + arriving] = rows.neighbor[entry]
+                    rows.weight[entry + arriving] = rows.weight[entry]
+                arriving -= 1
+                rows.neighbor[entry + arriving], rows.weight[entry + arriving] = other, new_weight
+        arena.degree[vertex] = row_degree(rows, vertex)
+        done = end
+    return done
+
+
+@inlined
+def _other_end(src: np.ndarray, dst: np.ndarray, change: int) -> int:
+    return src[change & _LOW_BITS] + dst[change & _LOW_BITS] - (change >> 32)
+
+
+@inlined
+def _prefetch_change(arena: _Arena, far: int, near: int) -> None:
+    prefetch(arena.rows.start, far)
+    prefetch(arena.rows.stop, far)
+    prefetch(arena.limit, far)
+    prefetch(arena.degree, far)
+    prefetch(arena.rows.neighbor, arena.rows.start[near])
+    prefetch(arena.rows.weight, arena.rows.start[near])
+    prefetch(arena.rows.weight, arena.rows.start[near] + 8)
+
+
+@inlined
+def _relocate(arena: _Arena, vertex: int, arriving: int) -> bool:
+    """Move a row to the arena's end, with room to grow by half. Say whether it fitted."""
+    rows = arena.rows
+    first, end, to = np.int64(rows.start[vertex]), np.int64(rows.stop[vertex]), arena.used[0]
+    limit = to + (end - first + arriving) * 3 // 2 + 2
+    if limit > len(rows.neighbor):
+        return False
+    _copy_entries(rows, first, end, rows, to)
+    rows.start[vertex], rows.stop[vertex], arena.limit[vertex] = to, to + end - first, limit
+    arena.used[0] = limit
+    return True

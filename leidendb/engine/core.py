@@ -1,0 +1,186 @@
+"""The engine that a store drives: absolute edge weights in, label changes out. It trusts its input.
+
+Everything it shows is a function of its settings and its `assign` calls, to the last bit. The number of
+threads, a rollback, and a trip through `state` and `restore` leave no trace.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from . import paper
+from .adaptive import adaptive
+from .adjacency import Adjacency, Batch
+from .journal import book_batch
+from .multilevel import Report
+from .partition import Change, Partition
+from .settings import Settings
+from .update import Update
+
+__all__ = ["METHODS", "Change", "Engine"]
+
+METHODS: dict[str, Callable[[Update], None]] = {
+    "adaptive": adaptive,
+    "static": paper.static,
+    "naive-dynamic": paper.naive_dynamic,
+    "delta-screening": paper.delta_screening,
+    "dynamic-frontier": paper.dynamic_frontier,
+}
+
+
+@dataclass
+class _Savepoint:
+    totals: np.ndarray
+    num_vertices: int
+    batch: Batch | None = None
+
+
+def _plain(array: np.ndarray, dtype: type) -> np.ndarray:
+    """Numba would compile every kernel again for a read-only or strided array."""
+    array = np.asarray(array, dtype)
+    return array if array.flags.carray else array.copy()
+
+
+class Engine:
+    """A graph, empty at first, and its communities."""
+
+    def __init__(
+        self,
+        method: str = "adaptive",
+        objective: str = "modularity",
+        resolution: float = 1.0,
+        seed: int = 0,
+        threads: int | None = None,
+    ) -> None:
+        if not isinstance(method, str) or method not in METHODS:
+            raise ValueError(f"Unknown method {method!r}. Choose from: {', '.join(METHODS)}.")
+        self.method = method
+        self.settings = Settings(objective, resolution, seed, threads)
+        self.graph = Adjacency.empty()
+        self.partition = Partition()
+        self.report = Report()
+        self._savepoint: _Savepoint | None = None
+
+    @classmethod
+    def restore(
+        cls,
+        src: np.ndarray,
+        dst: np.ndarray,
+        weight: np.ndarray,
+        num_vertices: int,
+        state: dict[str, np.ndarray],
+        method: str = "adaptive",
+        objective: str = "modularity",
+        resolution: float = 1.0,
+        seed: int = 0,
+        threads: int | None = None,
+    ) -> Engine:
+        """Continue from `state()` and the edges of that moment: each once, `src <= dst`, in any order."""
+        self = cls(method, objective, resolution, seed, threads)
+        src, dst = _plain(src, np.int32), _plain(dst, np.int32)
+        if len(state["label"]) > num_vertices or dst.max(initial=-1) >= len(state["label"]):
+            raise ValueError("The saved state is for other vertices than these edges have.")
+        self.graph = Adjacency.from_edges(src, dst, _plain(weight, np.float64), len(state["label"]))
+        self.partition = Partition.from_state(self.graph.rows, state)
+        if self.num_edges != len(src):
+            raise ValueError(f"The saved state is for {self.num_edges:,} edges, but {len(src):,} were given.")
+        return self
+
+    def state(self) -> dict[str, np.ndarray]:
+        """Copies of all that `restore` needs beside the edges."""
+        return self.partition.state()
+
+    @property
+    def threads(self) -> int | None:
+        return self.settings.threads
+
+    @threads.setter
+    def threads(self, threads: int | None) -> None:
+        self.settings = replace(self.settings, threads=threads)
+
+    @property
+    def num_live_vertices(self) -> int:
+        return int(self.partition.totals["live_vertices"])
+
+    @property
+    def num_edges(self) -> int:
+        return int(self.partition.totals["edges"])
+
+    @property
+    def num_communities(self) -> int:
+        return int(self.partition.totals["communities"])
+
+    @property
+    def modularity(self) -> float:
+        totals = self.partition.totals
+        if totals["edges"] == 0:
+            return 0.0
+        scale = totals["reference"] / (2 * totals["weight"])
+        expected = self.settings.modularity_resolution * totals["squares"] * scale * scale
+        return float(totals["inner"] / totals["weight"] - expected)
+
+    def members(self, labels: np.ndarray) -> np.ndarray:
+        """The vertices of these communities, concatenated."""
+        return self.partition.members(_plain(labels, np.int32))
+
+    def totals(self, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Size, internal weight and volume of these communities; zeros for a label that is not in use."""
+        records = self.partition.ledger.communities.take(_plain(labels, np.int32))
+        size = np.where(records["volume"] > 0, records["size"], 0).astype(np.int64)
+        return size, records["inner"].copy(), records["volume"].copy()
+
+    def assign(self, src: np.ndarray, dst: np.ndarray, weight: np.ndarray, num_vertices: int) -> Change:
+        """Give pairs their new weights, 0 for none. Each pair comes once, with `src <= dst`, sorted."""
+        report = Report()
+        src, dst = _plain(src, np.int32), _plain(dst, np.int32)
+        batch = Batch(src, dst, _plain(weight, np.float64), self.graph.weights(src, dst))
+        report.lap("graph")
+        return self.apply(batch, int(num_vertices), report)
+
+    def apply(self, batch: Batch, num_vertices: int, report: Report) -> Change:
+        """`assign`, for a caller that has looked up the previous weights."""
+        partition = self.partition
+        if self._savepoint:
+            if self._savepoint.batch:
+                raise ValueError("A savepoint covers one assign. Call release() or rollback() first.")
+            self._savepoint.batch = batch._replace(src=batch.src.copy(), dst=batch.dst.copy())
+        partition.forget_journal()
+        if num_vertices > partition.num_vertices:
+            self.graph.resize(num_vertices)
+            partition.grow(self.graph.rows)
+        if self.graph.num_vertices < 2 * len(batch.src) and self.num_edges == 0 and batch.weight.all():
+            self.graph = Adjacency.from_edges(batch.src, batch.dst, batch.weight, self.graph.num_vertices)
+        else:
+            self.graph.assign(batch.src, batch.dst, batch.weight)
+        book_batch(partition.ledger, self.graph.rows, batch)
+        report.lap("graph")
+        update = Update(self.graph, partition, batch, self.settings, report)
+        METHODS[self.method](update)
+        change = partition.close(self.graph.rows, update.revisited)
+        report.lap("bookkeeping")
+        self.report = report
+        return change
+
+    def savepoint(self) -> None:
+        """Allow the next `assign` to be undone, even if it fails or is interrupted."""
+        self.partition.forget_journal()
+        self._savepoint = _Savepoint(self.partition.ledger.totals.copy(), self.partition.num_vertices)
+
+    def rollback(self) -> None:
+        """Go back to the savepoint, and end it."""
+        if not (savepoint := self._savepoint):
+            raise ValueError("There is no savepoint to go back to.")
+        if savepoint.batch:
+            src, dst, _, previous = savepoint.batch
+            self.graph.resize(max(self.graph.num_vertices, int(dst.max(initial=-1)) + 1))
+            self.graph.assign(src, dst, previous)
+            self.graph.resize(savepoint.num_vertices)
+            self.partition.undo(savepoint.totals, savepoint.num_vertices)
+        self._savepoint = None
+
+    def release(self) -> None:
+        """Keep what happened since the savepoint, and end it."""
+        self._savepoint = None

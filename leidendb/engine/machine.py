@@ -1,0 +1,82 @@
+"""Processor instructions that Numba does not offer: atomics and prefetching. For use inside kernels."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+import numba.extending
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+intrinsic: Any = numba.extending.intrinsic
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """The address of `array[index]`, for a call whose first two arguments are those."""
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    return builder.gep(array.data, [arguments[1]])
+
+
+@intrinsic
+def prefetch(_typing: Any, array: Any, index: Any) -> Any:
+    """Start loading `array[index]` into the cache. An index out of bounds is harmless."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        address = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
+        read, keep_close, data = word(0), word(3), word(1)
+        builder.call(function, [address, read, keep_close, data])
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), generate
+
+
+@intrinsic
+def atomic_add(_typing: Any, array: Any, index: Any, amount: Any) -> Any:
+    """Add to `array[index]`, and return what it held before."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        return builder.atomic_rmw("add", address, arguments[2], "seq_cst")
+
+    return array.dtype(array, types.intp, array.dtype), generate
+
+
+@intrinsic
+def atomic_load(_typing: Any, array: Any, index: Any) -> Any:
+    """Read `array[index]`, and see all that its last writer did before writing it."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        size = array.dtype.bitwidth // 8
+        return builder.load_atomic(address, "seq_cst", size, typ=context.get_data_type(array.dtype))
+
+    return array.dtype(array, types.intp), generate
+
+
+@intrinsic
+def compare_and_swap(_typing: Any, array: Any, index: Any, expected: Any, value: Any) -> Any:
+    """Store `value` if `array[index]` is still `expected`, and say whether it was."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        return builder.extract_value(builder.cmpxchg(address, arguments[2], arguments[3], "seq_cst"), 1)
+
+    return types.boolean(array, types.intp, array.dtype, array.dtype), generate
+
+
+@intrinsic
+def yield_processor(_typing: Any) -> Any:
+    """Let another thread have this core, so that waiting stays cheap on an overloaded machine."""
+
+    def generate(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
+        name = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
+        kind = ir.FunctionType(ir.IntType(32), [])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [])
+        return context.get_dummy_value()
+
+    return types.none(), generate

@@ -1,0 +1,238 @@
+"""Local moving: vertices go to the neighbouring community that gains most (the paper's `leidenMove`).
+
+The result never depends on the number of threads. A sweep is a fixed series of rounds, and a round is a
+few chunks of vertices from distant parts of the graph. Within its chunk a thread sees its own proposals;
+beyond it, the state at the start of the round. The thread that finishes a round commits its proposals in
+order, and drops those that the true community masses no longer favour. A small graph is one chunk, whose
+moves take effect at once.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import borrowing_kernel, inlined, subroutine
+from .level import Level
+from .machine import atomic_add, atomic_load, compare_and_swap, prefetch, yield_processor
+from .rows import INDEX, Rows, Tally, add_to_tally, new_tally, prefetch_rows
+from .shuffling import shuffle
+from .threads import MAX_THREADS, run_together
+
+# A vertex's status: whether it was last seen with a neighbour in another community, or may not move.
+INTERIOR, BORDER, FROZEN = 0, 1, 2
+
+TIE = 1e-10  # a gain below this share of the terms that it is made of is rounding, and the vertex stays
+_MAX_SWEEPS = 20
+_MAX_ROUNDS = 48
+_MIN_CHUNK = 16
+_MIN_PARALLEL_ENTRIES = 30_000
+_SPINS_BEFORE_YIELD = 2_000
+
+# Slots of the shared counters, a cache line apart.
+_CLAIMED, _FINISHED, _OPENED, _STOPPED = 0, 8, 16, 17
+
+
+class Assignment(NamedTuple):
+    """The communities of one level."""
+
+    label: np.ndarray  # by vertex
+    mass: np.ndarray  # by label
+
+
+class _Plan(NamedTuple):
+    lanes: int  # chunks in a round
+    rounds: int
+    chunk: int
+    proposed: int  # `label[proposed + v]` is v's proposal; 0 where moves take effect at once
+    spare: int  # label `spare + v` is v's way into a community of its own; negative to forbid that
+    seed: int
+    penalty: float
+    tolerance: float
+
+
+class _Shared(NamedTuple):
+    vertex_mass: np.ndarray
+    label: np.ndarray
+    mass: np.ndarray
+    status: np.ndarray
+    awake: np.ndarray  # flags for even sweeps, then flags for odd ones: one half is read, the other written
+    movers: np.ndarray  # by lane, `chunk` slots each
+    advantage: np.ndarray  # beside `movers`: the weight to the target, less that to the present community
+    num_movers: np.ndarray  # by lane
+    gain: np.ndarray  # by sweep
+    counters: np.ndarray
+
+
+def move_vertices(
+    level: Level,
+    start: Assignment,
+    awake: np.ndarray,
+    status: np.ndarray,
+    *,
+    penalty: float,
+    tolerance: float,
+    may_found: bool,
+    seed: int,
+    team: int,
+) -> tuple[Assignment, float]:
+    """Sweep from the `awake` vertices until a sweep gains at most `tolerance`; also return the total gain.
+
+    `status` is kept current. With `may_found`, a vertex may leave for a new community of its own.
+    """
+    size = len(level.mass)
+    rounds = min(_MAX_ROUNDS, size // (MAX_THREADS * _MIN_CHUNK))
+    serial = level.num_entries < _MIN_PARALLEL_ENTRIES or rounds < 4
+    lanes, rounds = (1, 1) if serial else (MAX_THREADS, rounds)
+    chunk = -(-size // (lanes * rounds))
+    spare = len(start.mass) if may_found else -1
+    plan = _Plan(lanes, rounds, chunk, 0 if serial else size, spare, seed, penalty, tolerance)
+    mass = np.zeros(len(start.mass) + size * may_found)
+    mass[: len(start.mass)] = start.mass
+    flags = np.zeros(2 * size, np.uint8)
+    flags[:size] = awake
+    shared = _Shared(
+        level.mass,
+        start.label.copy() if serial else np.concatenate((start.label, start.label)),
+        mass,
+        status,
+        flags,
+        np.empty(lanes * chunk, INDEX),
+        np.empty(lanes * chunk),
+        np.zeros(lanes, np.int64),
+        np.zeros(_MAX_SWEEPS),
+        np.zeros(24, np.int64),
+    )
+    shared.counters[_OPENED] = lanes
+    run_together(1 if serial else team, lambda: _work(level.rows, shared, plan, new_tally(len(mass))))
+    return Assignment(shared.label[:size], mass), max(shared.gain.tolist())
+
+
+@borrowing_kernel
+def _work(rows: Rows, shared: _Shared, plan: _Plan, tally: Tally) -> None:
+    """Take chunks until the sweeps end. A waiting thread holds no chunk, so nobody ever waits for it."""
+    counters = shared.counters
+    spins = 0
+    while not atomic_load(counters, _STOPPED):
+        ticket = atomic_load(counters, _CLAIMED)
+        if ticket >= atomic_load(counters, _OPENED):
+            spins += 1
+            if spins > _SPINS_BEFORE_YIELD:
+                yield_processor()
+        elif compare_and_swap(counters, _CLAIMED, ticket, ticket + 1):
+            spins = 0
+            lane, turn = ticket % plan.lanes, ticket // plan.lanes
+            sweep = turn // plan.rounds
+            chunk = lane * plan.rounds + (turn + plan.seed) % plan.rounds
+            _propose(rows, shared, plan, tally, lane, chunk * plan.chunk, sweep)
+            if (atomic_add(counters, _FINISHED, 1) + 1) % plan.lanes == 0:
+                _commit(shared, plan, sweep)
+                converged = shared.gain[sweep] <= plan.tolerance or sweep == _MAX_SWEEPS - 1
+                if converged and (turn + 1) % plan.rounds == 0:
+                    atomic_add(counters, _STOPPED, 1)
+                else:
+                    atomic_add(counters, _OPENED, plan.lanes)
+
+
+@inlined
+def _propose(rows: Rows, shared: _Shared, plan: _Plan, tally: Tally, lane: int, low: int, sweep: int) -> None:
+    label, mass, movers = shared.label, shared.mass, shared.movers
+    size = len(shared.status)
+    now, later = (sweep & 1) * size, (1 - (sweep & 1)) * size
+    first = end = kept = lane * plan.chunk
+    for vertex in range(low, min(low + plan.chunk, size)):
+        movers[np.uint64(end)] = vertex
+        end += shared.awake[np.uint64(now + vertex)]
+        shared.awake[np.uint64(now + vertex)] = 0
+    if plan.proposed == 0:
+        shuffle(movers, first, end, plan.seed + sweep * size)
+
+    for position in range(first, end):
+        prefetch_rows(rows, label, movers, position, end)
+        vertex = movers[position]
+        if shared.status[vertex] == FROZEN or rows.start[vertex] == rows.stop[vertex]:
+            continue
+        count = 0
+        for entry in range(rows.start[vertex], rows.stop[vertex]):
+            neighbor = rows.neighbor[entry]
+            if neighbor != vertex:
+                count = add_to_tally(
+                    tally, count, _label_seen(label, plan, low, neighbor), rows.weight[entry]
+                )
+
+        own, vertex_mass = label[vertex], shared.vertex_mass[vertex]
+        cost = plan.penalty * vertex_mass
+        own_weight = tally.weight[own]
+        margin = TIE * (own_weight + cost * mass[own])
+        best, best_weight, best_score = (
+            own,
+            own_weight,
+            own_weight - cost * (mass[own] - vertex_mass) + margin,
+        )
+        for index in range(count):
+            community = tally.keys[index]
+            weight = tally.weight[community]
+            tally.weight[community] = 0.0
+            score = weight - cost * mass[community]
+            if score > best_score:
+                best, best_weight, best_score = community, weight, score
+        if plan.spare >= 0 and best_score < 0.0 and best_score < -cost * mass[plan.spare + vertex]:
+            best, best_weight = INDEX(plan.spare + vertex), 0.0
+        shared.status[vertex] = BORDER if count > (own_weight > 0.0) or best != own else INTERIOR
+        if best == own:
+            continue
+
+        label[plan.proposed + vertex] = best
+        if plan.proposed == 0:
+            _transfer(shared, plan, vertex, own, best, best_weight - own_weight, sweep)
+        else:
+            movers[kept], shared.advantage[kept] = vertex, best_weight - own_weight - margin
+            kept += 1
+        for entry in range(rows.start[vertex], rows.stop[vertex]):
+            neighbor = rows.neighbor[entry]
+            # Reading first keeps threads from fighting over a cache line that needs no change.
+            flag = np.uint64(later + neighbor)
+            if (shared.awake[flag] == 0) & (_label_seen(label, plan, low, neighbor) != best):
+                shared.awake[flag] = 1
+    shared.num_movers[lane] = kept - first
+
+
+@inlined
+def _label_seen(label: np.ndarray, plan: _Plan, low: int, vertex: int) -> int:
+    in_chunk = np.uint64(vertex - low) < np.uint64(plan.chunk)
+    return label[np.uint64(vertex + plan.proposed * in_chunk)]
+
+
+@inlined
+def _transfer(
+    shared: _Shared, plan: _Plan, vertex: int, own: int, target: int, advantage: float, sweep: int
+) -> bool:
+    """Shift the vertex's mass, unless this is a proposal that has stopped paying."""
+    vertex_mass = shared.vertex_mass[vertex]
+    gain = advantage - plan.penalty * vertex_mass * (shared.mass[target] - shared.mass[own] + vertex_mass)
+    if gain <= 0.0 and plan.proposed != 0:
+        return False
+    shared.mass[own] -= vertex_mass
+    shared.mass[target] += vertex_mass
+    shared.gain[sweep] += gain
+    return True
+
+
+@subroutine
+def _commit(shared: _Shared, plan: _Plan, sweep: int) -> None:
+    label = shared.label
+    later = (1 - (sweep & 1)) * len(shared.status)
+    for lane in range(plan.lanes):
+        end = lane * plan.chunk + shared.num_movers[lane]
+        for position in range(lane * plan.chunk, end):
+            if position + 8 < end:
+                prefetch(shared.mass, label[shared.movers[position + 8]])
+                prefetch(shared.mass, label[plan.proposed + shared.movers[position + 8]])
+            vertex = shared.movers[position]
+            own, target = label[vertex], label[plan.proposed + vertex]
+            if _transfer(shared, plan, vertex, own, target, shared.advantage[position], sweep):
+                label[vertex] = target
+            else:
+                label[plan.proposed + vertex] = own
+                shared.awake[later + vertex] = 1
