@@ -1,0 +1,65 @@
+"""Follow the communities of a changing graph, and query their history in SQL.
+
+The names listed here, and those that `leidendb.engine` lists, are the public API. Every other module is private.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from leidendb._version import __version__
+from leidendb.errors import (
+    InputError,
+    LeidenDBError,
+    SettingsError,
+    SourceUnavailableError,
+    StoreError,
+    StoreLockedError,
+)
+from leidendb.results import Check, Commit, Compaction, EventFeed, Preview, Status
+
+if TYPE_CHECKING:
+    from leidendb.api import Store, create, open
+    from leidendb.settings import Settings
+    from leidendb.store.reading import connect
+
+__all__ = [
+    "Check",
+    "Commit",
+    "Compaction",
+    "EventFeed",
+    "InputError",
+    "LeidenDBError",
+    "Preview",
+    "Settings",
+    "SettingsError",
+    "SourceUnavailableError",
+    "Status",
+    "Store",
+    "StoreError",
+    "StoreLockedError",
+    "__version__",
+    "connect",
+    "create",
+    "open",
+]
+
+# Imported on first use, so that `leidendb.engine` and `leidendb --help` do not load DuckDB.
+_HOMES = {
+    "Settings": "settings",
+    "Store": "api",
+    "connect": "store.reading",
+    "create": "api",
+    "open": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'leidendb' has no attribute {name!r}")
+    return getattr(import_module(f"leidendb.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

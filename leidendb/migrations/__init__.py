@@ -28,4 +28,7 @@ def upgrade(database: duckdb.DuckDBPyConnection) -> None:
     with engine.begin() as connection:
         connection.exec_driver_sql("CREATE SCHEMA IF NOT EXISTS _leidendb")
         config.attributes["connection"] = connection
-        command.upgrade(config, "head")
+        try:
+            command.upgrade(config, "head")
+        except sqlalchemy.exc.DBAPIError as error:
+            raise error.orig or error from None  # callers know DuckDB's errors

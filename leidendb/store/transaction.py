@@ -249,8 +249,10 @@ def _draft(root: Path, database: Database, new: bool = False) -> Iterator[None]:
     draft = root / SCRATCH / CATALOG
     if not new:
         disk.copy(root / CATALOG, draft)
-    # Small blocks keep the copy small; the storage version lets DuckDB 1.5 clients open it.
-    options = "TYPE duckdb" + (", STORAGE_VERSION 'v1.5.0', BLOCK_SIZE 16384" if new else "")
+    # A draft needs no write-ahead log. Small blocks keep it small; the storage version lets 1.5 clients open it.
+    options = "TYPE duckdb, RECOVERY_MODE no_wal_writes" + (
+        ", STORAGE_VERSION 'v1.5.0', BLOCK_SIZE 16384" if new else ""
+    )
     with catalog.attached(database, draft, "draft", options):
         yield
         # Detaching would write the changes too, but keep quiet about a full disk.

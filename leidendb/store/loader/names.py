@@ -40,11 +40,13 @@ def _tags(text: NDArray[np.uint8], offsets: NDArray[np.int64]) -> NDArray[np.int
 def _place(slots: NDArray[np.int64], old_slots: NDArray[np.int64]) -> None:
     mask = len(slots) - 1
     for old in range(len(old_slots)):
-        if tag := old_slots[old, 0]:
+        tag = old_slots[old, 0]
+        if tag:
             slot = spread(tag) & mask
             while slots[slot, 0]:
                 slot = (slot + 1) & mask
-            slots[slot, 0], slots[slot, 1] = tag, old_slots[old, 1]
+            slots[slot, 0] = tag
+            slots[slot, 1] = old_slots[old, 1]
 
 
 @kernel
