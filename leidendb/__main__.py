@@ -1,0 +1,3 @@
+from leidendb.cli import main
+
+main(prog_name="leidendb")

@@ -1,0 +1,64 @@
+"""The command line. It only parses and prints; `leidendb.api` does the work."""
+
+from __future__ import annotations
+
+import logging
+import sys
+from typing import Any
+
+import click
+
+from leidendb._version import __version__
+from leidendb.cli import maintaining, querying, writing
+from leidendb.errors import LeidenDBError
+from leidendb.output import printable, printable_lines
+from leidendb.progress import logger
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        text = printable(record.getMessage())
+        if "tqdm" in sys.modules:
+            sys.modules["tqdm"].tqdm.write(text, sys.stderr)  # above any progress bar
+        else:
+            click.echo(text, err=True)
+
+
+class _Commands(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        handler, level = _Messages(), logger.level
+        logger.addHandler(handler)
+        logger.setLevel(logging.INFO)
+        try:
+            return super().invoke(context)
+        except LeidenDBError as error:
+            raise click.ClickException(printable_lines(str(error))) from error
+        except BrokenPipeError:
+            raise  # click ends quietly, as a command piped into `head` should
+        except OSError as error:
+            raise click.ClickException(printable(str(error))) from error
+        finally:
+            logger.removeHandler(handler)
+            logger.setLevel(level)
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
+@click.version_option(__version__, prog_name="leidendb")
+def main() -> None:
+    """Follow the communities of a changing graph, and query their history in SQL."""
+
+
+for _command in (
+    writing.ingest,
+    writing.advance,
+    writing.rebuild,
+    querying.sql,
+    querying.events,
+    maintaining.status,
+    maintaining.check,
+    maintaining.compact,
+    maintaining.migrate,
+):
+    main.add_command(_command)

@@ -1,0 +1,81 @@
+"""Flags that several commands share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+Command = Callable[..., Any]
+NEEDS_ATTENTION = 3  # an exit code; 1 is an error, and 2 a wrong command line
+
+_SETTINGS = {
+    "step": ("DURATION", "Length of a version: 30s, 15m, 1h, 1d, 1w, 1mo, 1y. Default: 1d."),
+    "window": ("DURATION", "How long an edge counts; a whole number of steps. Default: none, for ever."),
+    "timezone": ("ZONE", "Zone of the steps, and of times without an offset. Default: UTC."),
+    "method": ("NAME", "adaptive (default), static, naive-dynamic, delta-screening or dynamic-frontier."),
+    "objective": ("NAME", "modularity (default) or cpm."),
+    "resolution": ("NUMBER", "Higher gives smaller communities. Default: 1."),
+    "repeats": ("NAME", "sum (default) adds up a pair's rows; once gives every edge the weight 1."),
+    "min_size": ("N", "Smallest community that has events. Default: 3."),
+    "revive": ("STEPS", "How long a dead community can return with its id. Default: 3."),
+    "max_lateness": ("DURATION", "Reject rows this much older than the store's latest time. Default: none."),
+    "seed": ("N", "Seed of the engine. Default: 0."),
+}
+
+
+def _together(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+store_argument = click.argument("path", metavar="STORE")
+setting_flags = _together(
+    *(
+        click.option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
+        for name, (metavar, text) in _SETTINGS.items()
+    )
+)
+resource_flags = _together(
+    click.option("--threads", type=int, metavar="N", help="Threads to use. Default: every core."),
+    click.option(
+        "--memory-limit", metavar="SIZE", help="Memory for DuckDB, such as 2GB; it spills the rest to disk."
+    ),
+    click.option(
+        "--wait",
+        type=float,
+        metavar="SECONDS",
+        help="Longest wait for another writer; 0 fails at once. Default: no limit.",
+    ),
+)
+allow_gaps_flag = click.option(
+    "--allow-gaps", is_flag=True, help="Accept rows dated far from all the others."
+)
+spreadsheet_flag = click.option(
+    "--spreadsheet",
+    is_flag=True,
+    help="Write CSV for a spreadsheet: text that looks like a formula stays text.",
+)
+result_flags = _together(
+    click.option(
+        "--format",
+        type=click.Choice(["table", "csv", "json", "parquet"]),
+        help="Default: by the output's extension, or else table.",
+    ),
+    click.option("-o", "--output", metavar="FILE", help="Write to this file instead of standard output."),
+    spreadsheet_flag,
+)
+
+
+def take_settings(flags: dict[str, Any]) -> dict[str, Any]:
+    """Removes the settings from `flags`, and returns those that were given."""
+    return {name: value for name in _SETTINGS if (value := flags.pop(name)) is not None}
+
+
+def take_resources(flags: dict[str, Any]) -> dict[str, Any]:
+    return {name: flags.pop(name) for name in ("threads", "memory_limit", "wait")}

@@ -1,0 +1,118 @@
+"""The commands that read a history."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import leidendb
+from leidendb import output as formats
+from leidendb.cli import flags
+from leidendb.progress import logger
+from leidendb.results import counted
+
+if TYPE_CHECKING:
+    import duckdb
+
+
+@click.command()
+@flags.store_argument
+@click.argument("query")
+@flags.result_flags
+def sql(path: str, query: str, **shape: Any) -> None:
+    """Run a DuckDB query on the newest commit.
+
+    Give - as the QUERY to read it from standard input. SHOW TABLES lists the relations. No query changes the store.
+    """
+    store = leidendb.open(path)
+    with _query_errors():
+        _write(store.sql(sys.stdin.read() if query == "-" else query), **shape)
+
+
+@click.command()
+@flags.store_argument
+@click.option("--since", type=int, default=0, metavar="VERSION", help="Only versions after this one.")
+@click.option(
+    "--since-commit",
+    type=int,
+    metavar="COMMIT",
+    help="The commit that you last read. Exit with 3 if a later one rewrote versions up to --since.",
+)
+@click.option(
+    "--type",
+    metavar="TYPES",
+    help="Some of birth, split, merge, death, resurgence, grow, shrink, with commas.",
+)
+@click.option(
+    "--include-open", is_flag=True, help="Include the newest version, whose events may still change."
+)
+@flags.result_flags
+def events(
+    path: str, since: int, since_commit: int | None, type: str | None, include_open: bool, **shape: Any
+) -> None:
+    """List what happened to communities, in closed versions."""
+    store = leidendb.open(path)
+    with _query_errors():
+        feed = store.events(since, type, since_commit=since_commit, include_open=include_open)
+        _write(feed.events, limit=None, **shape)
+        if not include_open and (
+            unsettled := len(store.events(feed.version, type, include_open=True).events)
+        ):
+            logger.info(
+                "The open version has %s so far; --include-open shows it.", counted(unsettled, "event")
+            )
+    if feed.rewritten_from is None:
+        logger.info("Continue with --since %d --since-commit %d.", feed.version, feed.commit_id)
+        return
+    logger.warning(
+        "A replay rewrote the history from version %d. If you read those versions before it, discard their "
+        "events and read again with --since %d.",
+        feed.rewritten_from,
+        feed.rewritten_from - 1,
+    )
+    if since_commit is not None:
+        sys.exit(flags.NEEDS_ATTENTION)
+
+
+@contextmanager
+def _query_errors() -> Iterator[None]:
+    import duckdb
+
+    try:
+        yield
+    except duckdb.Error as error:
+        raise click.ClickException(formats.printable_lines(str(error))) from error
+
+
+def _write(
+    result: duckdb.DuckDBPyRelation,
+    format: str | None,
+    output: str | None,
+    spreadsheet: bool,
+    limit: int | None = formats.TABLE_ROWS,
+) -> None:
+    extension = Path(output or "").suffix.lower()[1:]
+    format = format or (
+        extension if extension in ("csv", "json", "parquet") else "csv" if spreadsheet else "table"
+    )
+    if format == "parquet" and output is None:
+        raise click.UsageError("Parquet cannot go to standard output. Name a file with -o.")
+    with ExitStack() as stack:
+        stream = sys.stdout
+        if output is not None:
+            draft = stack.enter_context(formats.replacing(output))
+            if format == "parquet":
+                result.write_parquet(str(draft))
+                return
+            stream, limit = stack.enter_context(draft.open("w", encoding="utf-8", newline="")), None
+        if format == "csv":
+            formats.write_csv(result, stream, spreadsheet)
+        elif format == "json":
+            formats.write_json(result, stream)
+        else:
+            formats.write_table(result, stream, limit)

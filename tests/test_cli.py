@@ -1,0 +1,133 @@
+import csv
+import io
+import json
+
+import pyarrow.parquet as pq
+import pytest
+
+import leidendb
+from tests.commands import run
+from tests.streams import clique, day, table
+
+GOOD = "src,dst,time,weight\na,b,2024-01-01,1\nb,c,2024-01-01,2\na,c,2024-01-01,1\nx,y,2024-01-03,1\n"
+AWKWARD = ["=1+1", "\x1b[31mred", "O'Neil", 'a,"b"', "two\rlines", "</script>"]
+
+
+@pytest.fixture
+def store(tmp_path):
+    (tmp_path / "good.csv").write_text(GOOD)
+    result = run("ingest", tmp_path / "store", tmp_path / "good.csv", "--window", "2d")
+    assert result.stdout == "" and "4 rows added, 3 versions in all" in result.stderr
+    return tmp_path / "store"
+
+
+@pytest.fixture(scope="module")
+def awkward(tmp_path_factory):
+    store = leidendb.create(tmp_path_factory.mktemp("awkward") / "store")
+    store.ingest(table(clique(day(0), AWKWARD)))
+    return store.path
+
+
+def contents(folder):
+    return {
+        path: path.read_bytes() for path in folder.rglob("*") if path.is_file() and path.name != "writer.lock"
+    }
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("p,q,2024-01-05,-3", "negative"),
+        ("p,q,2024-01-05,0", "weight"),
+        ("p,q,2024-01-05,NaN", "weight"),
+        ("p,q,2024-01-05,inf", "weight"),
+        ("p,q,soon,1", "soon"),
+        (",q,2024-01-05,1", "empty"),
+    ],
+)
+def test_a_bad_row_gets_one_message_and_changes_nothing(store, tmp_path, row, cause):
+    (tmp_path / "bad.csv").write_text(f"src,dst,time,weight\nm,n,2024-01-04,1\n{row}\n")
+    before = contents(store)
+    (message,) = run("ingest", store, tmp_path / "bad.csv", exit_code=1).stderr.splitlines()
+    assert "bad.csv, line 3" in message and cause in message
+    assert contents(store) == before
+    run("ingest", tmp_path / "new", tmp_path / "bad.csv", exit_code=1)
+    assert not (tmp_path / "new").exists()
+
+
+def test_mistakes_are_explained(store, tmp_path):
+    for arguments, message in [
+        (["ingest", store, tmp_path / "good.csv", "--step", "1h"], "leidendb rebuild"),
+        (["ingest", tmp_path / "new", tmp_path / "good.csv", "--src", "caller"], "caller"),
+        (["ingest", store, tmp_path / "good.csv", "--memory-limit", "lots"], "500MB"),
+        (["ingest", store, tmp_path / "absent.csv"], "absent.csv"),
+        (["sql", store, "SELEC 1"], "syntax error"),
+        (["sql", store, "FROM events", "-o", tmp_path / "absent" / "out.csv"], "cannot be written"),
+        (["sql", tmp_path / "absent", "FROM events"], "not a leidendb store"),
+        (["advance", store, "--to", "later"], "not a time"),
+    ]:
+        assert message in run(*arguments, exit_code=1).stderr
+
+
+def test_a_dry_run_writes_nothing(store, tmp_path):
+    printed = run("ingest", tmp_path / "new", tmp_path / "good.csv", "--dry-run", "--step", "12h").stdout
+    assert "4 rows would be added" in printed and "5 versions, from 2024-01-01" in printed
+    assert not (tmp_path / "new").exists()
+    assert "0 rows would be added" in run("ingest", store, tmp_path / "good.csv", "--dry-run").stdout
+
+
+def test_result_formats(store, tmp_path):
+    query = "SELECT version, as_of, closed, NULL AS nothing FROM versions WHERE version = 1"
+    assert run("sql", store, query).stdout.splitlines()[2].split() == [
+        "1",
+        "2024-01-02",
+        "00:00:00+00:00",
+        "true",
+    ]
+    assert (
+        run("sql", store, "-", "--format", "csv", input=query).stdout.splitlines()[1]
+        == "1,2024-01-02 00:00:00+00:00,true,"
+    )
+    assert json.loads(run("sql", store, query, "--format", "json").stdout) == [
+        {"version": 1, "as_of": "2024-01-02T00:00:00+00:00", "closed": True, "nothing": None}
+    ]
+    run("sql", store, "FROM edges", "-o", tmp_path / "edges.parquet")
+    assert len(pq.read_table(tmp_path / "edges.parquet")) == 4
+
+
+def test_ids_stay_text(awkward, tmp_path):
+    query = "SELECT node FROM current_membership ORDER BY node"
+    shown = run("sql", awkward, query).stdout
+    assert "\\x1b[31mred" in shown and "two\\rlines" in shown and "\x1b" not in shown
+    assert [
+        row["node"] for row in json.loads(run("sql", awkward, query, "--format", "json").stdout)
+    ] == sorted(AWKWARD)
+
+    def as_csv(*flags):
+        result = run("sql", awkward, query, "-o", tmp_path / "out.csv", *flags)
+        text = (tmp_path / "out.csv").read_bytes().decode("utf-8-sig")
+        return [node for (node,) in csv.reader(io.StringIO(text, newline=""))][1:], result.stderr
+
+    nodes, warning = as_csv()
+    assert nodes == sorted(AWKWARD) and "--spreadsheet" in warning
+    assert as_csv("--spreadsheet") == ([node.replace("=1", "'=1") for node in sorted(AWKWARD)], "")
+
+
+def test_status_serves_monitoring(store):
+    status = json.loads(run("status", store, "--json").stdout)
+    expected = {"commit_id": 1, "rows": 4, "rejected_rows": 0, "versions": 3, "nodes": 2, "problems": []}
+    assert status.items() >= expected.items() and status["lag_seconds"] > 86_400 and status["bytes"] > 0
+    assert "older than 1h" in run("status", store, "--max-lag", "1h", exit_code=3).stdout
+    next(store.glob("data/log-*")).unlink()
+    assert "is missing" in run("status", store, exit_code=3).stdout
+
+
+def test_advance_rebuild_and_upkeep(store, tmp_path):
+    assert "6 versions" in run("advance", store, "--to", "2024-01-06").stderr
+    assert (
+        "4 rows, 1 version"
+        in run("rebuild", store, tmp_path / "weekly", "--step", "1w", "--window", "none").stderr
+    )
+    assert "now has" in run("compact", store).stderr
+    assert "format 1" in run("migrate", store).stderr
+    assert run("check", store, "--all").stdout.startswith("0 faults")
