@@ -10,7 +10,7 @@ demo: .venv/.has-package ## Ingest a synthetic story, show what was found, and w
 	$(BIN)/leidendb demo
 
 test: .venv/.has-dev ## Run the tests
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadgroup
 
 lint: .venv/.has-dev ## Run ruff on all code and mypy on the source
 	$(BIN)/ruff check .

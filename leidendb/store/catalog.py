@@ -116,6 +116,13 @@ def require_store(root: Path) -> None:
         )
 
 
+def require_writable_path(root: Path) -> None:
+    if "?" in str(root):
+        raise StoreError(
+            f"DuckDB cannot write under {root}, because of the question mark. Use a path without one."
+        )
+
+
 def first_line(error: BaseException) -> str:
     return re.sub(r"\.?$", ".", str(error).strip().partition("\n")[0], count=1)
 

@@ -137,6 +137,7 @@ class Transaction:
 def transaction(root: Path, resources: Resources) -> Iterator[Transaction]:
     """Locks the store, brings its catalog up to date, and clears away whatever is not published."""
     catalog.require_store(root)
+    catalog.require_writable_path(root)
     with _writing(root, resources) as database:
         with catalog.published(database, root) as stamp:
             if stamp.is_current(root):
@@ -152,6 +153,7 @@ def transaction(root: Path, resources: Resources) -> Iterator[Transaction]:
 
 def initialize(root: Path, settings: Settings, resources: Resources) -> bool:
     """Makes an empty store. Returns False if there already is one."""
+    catalog.require_writable_path(root)
     with explained(root):
         if root.exists() and not _is_vacant(root) and not (root / CATALOG).exists():
             raise StoreError(f"{root} exists and is not a leidendb store. Name a new or empty folder.")

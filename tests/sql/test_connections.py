@@ -74,13 +74,19 @@ def test_a_client_can_attach_the_catalog(told):
     assert len(client.sql("FROM node_history('d')")) == 3
 
 
-@pytest.mark.parametrize("name", ['it\'s a "store"', "glob[1]*?", "version=9", "café %s"])
+@pytest.mark.parametrize("name", ['it\'s a "store"', "glob[1]*", "version=9", "café %s"])
 def test_any_folder_name_works(tmp_path, name):
     store = leidendb.create(tmp_path / name)
     store.ingest(table(clique(day(0), "abc")))
     store.ingest(table(clique(day(1), "xyz") + clique(day(2), "pqr")))
     store.compact()
     assert store.sql("SELECT version FROM events ORDER BY 1").fetchall() == [(1,), (2,), (3,)]
+
+
+def test_a_question_mark_in_the_path_is_refused(tmp_path):
+    with pytest.raises(leidendb.StoreError, match="question mark"):
+        leidendb.create(tmp_path / "why?")
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_copy_is_relinked_and_leaves_the_original_alone(told, tmp_path):
