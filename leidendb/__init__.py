@@ -21,10 +21,14 @@ from leidendb.results import Check, Commit, Compaction, EventFeed, Preview, Stat
 
 if TYPE_CHECKING:
     from leidendb.api import Store, create, open
+    from leidendb.export.inbound import from_igraph, from_networkx, from_scipy
+    from leidendb.export.outbound import AdjacencyMatrix, to_igraph, to_networkx, to_scipy
     from leidendb.settings import Settings
     from leidendb.store.reading import connect
+    from leidendb.tour import demo
 
 __all__ = [
+    "AdjacencyMatrix",
     "Check",
     "Commit",
     "Compaction",
@@ -42,7 +46,14 @@ __all__ = [
     "__version__",
     "connect",
     "create",
+    "demo",
+    "from_igraph",
+    "from_networkx",
+    "from_scipy",
     "open",
+    "to_igraph",
+    "to_networkx",
+    "to_scipy",
 ]
 
 # Imported on first use, so that `leidendb.engine` and `leidendb --help` do not load DuckDB.
@@ -52,6 +63,14 @@ _HOMES = {
     "connect": "store.reading",
     "create": "api",
     "open": "api",
+    "AdjacencyMatrix": "export.outbound",
+    "demo": "tour",
+    "from_igraph": "export.inbound",
+    "from_networkx": "export.inbound",
+    "from_scipy": "export.inbound",
+    "to_igraph": "export.outbound",
+    "to_networkx": "export.outbound",
+    "to_scipy": "export.outbound",
 }
 
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import fields, replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
+from threading import Event
 from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
 import duckdb
@@ -23,6 +24,8 @@ from leidendb.store.transaction import Resources, discard_if_empty, initialize, 
 from leidendb.timeline import Calendar, Duration
 
 if TYPE_CHECKING:
+    from leidendb.export.outbound import AdjacencyMatrix
+    from leidendb.ingest.options import ReadOptions
     from leidendb.writer import Writer
 
 StrPath = str | os.PathLike[str]
@@ -60,7 +63,7 @@ class Store:
         threads: int | None = None,
         **options: Any,
     ) -> Commit | Preview:
-        """Adds the rows of files, folders, globs or frames in one commit. Known content adds nothing.
+        """Adds the rows of files, folders, globs, frames or databases in one commit. Known content adds nothing.
 
         The options are the flags of `leidendb ingest`, such as `time="sent_at"` or `skip_bad_rows=True`.
         """
@@ -71,6 +74,39 @@ class Store:
             self._resources if threads is None else replace(self._resources, threads=_threads(threads))
         )
         return self._writing().ingest(resolved, resources, skip_bad_rows, allow_gaps)
+
+    def watch(
+        self,
+        *sources: object,
+        every: str | timedelta | None = None,
+        cron: str | None = None,
+        advance: bool = False,
+        on_commit: Callable[[Commit], object] | None = None,
+        stop: Event | None = None,
+        allow_gaps: bool = False,
+        **options: Any,
+    ) -> None:
+        """Ingests what is new, at once and then on a schedule, until `stop` is set. Takes the options of `ingest`.
+
+        A bad source or a failed write does not end it, but is logged once as a warning of the logger `leidendb`.
+        """
+        from leidendb.ingest.watch_schedule import Schedule
+        from leidendb.ingest.watch_sources import Watched
+        from leidendb.watching import Watch
+
+        schedule, stop = Schedule(every, cron, self.settings.timezone), stop or Event()
+        inputs, reading = _inputs_and_options(self.path, self.settings, sources, options)
+        Watch(
+            self.path,
+            self._writing(),
+            Watched(inputs, reading, stop),
+            self._resources,
+            reading.skip_bad_rows,
+            allow_gaps,
+            Calendar(self.settings.step, self.settings.timezone) if advance else None,
+            on_commit,
+            stop,
+        ).run(schedule)
 
     def advance(self, to: datetime | date | str) -> Commit:
         """Lets time pass without rows: the step that holds `to` becomes the open version."""
@@ -94,6 +130,53 @@ class Store:
         """The events of the closed versions after `since`."""
         since_commit = None if since_commit is None else whole_number("since_commit", since_commit, 0)
         return read_feed(self._reading(), whole_number("since", since, 0), since_commit, type, include_open)
+
+    def report(
+        self,
+        path: StrPath,
+        *,
+        start: datetime | date | str | None = None,
+        end: datetime | date | str | None = None,
+        title: str | None = None,
+        names: Mapping[int, str] | None = None,
+        max_communities: int = 20,
+    ) -> Path:
+        """Draws the versions with `start < as_of <= end` as one HTML file. `names` labels community ids."""
+        from leidendb.report.page import write_report
+
+        return write_report(self.path, path, start, end, title, names, max_communities)
+
+    def export(
+        self,
+        path: StrPath,
+        *,
+        at: datetime | date | str | None = None,
+        format: str | None = None,
+        spreadsheet: bool = False,
+    ) -> Path:
+        """Writes the graph as of `at`, or the newest, with its communities: graphml, gexf, csv or parquet."""
+        from leidendb.export.files import export
+
+        return export(self.path, path, at, format, spreadsheet)
+
+    def to_networkx(self, at: datetime | date | str | None = None) -> Any:
+        """The graph as of `at`, or the newest, with the attributes `community` and `weight`."""
+        from leidendb.export import outbound, snapshot
+
+        return outbound.build_networkx(*snapshot.read_snapshot(self.path, at))
+
+    def to_igraph(self, at: datetime | date | str | None = None) -> Any:
+        """The graph as of `at`, or the newest, with the attributes `name`, `community` and `weight`."""
+        from leidendb.export import outbound, snapshot
+
+        return outbound.build_igraph(*snapshot.read_snapshot(self.path, at))
+
+    def to_scipy(self, at: datetime | date | str | None = None) -> AdjacencyMatrix:
+        """The graph as of `at`, or the newest, as a sparse matrix with the id and community of each row."""
+        from leidendb.export import outbound, snapshot
+
+        nodes, communities, *edges = snapshot.read_snapshot(self.path, at)
+        return outbound.AdjacencyMatrix(outbound.build_matrix(len(nodes), *edges), nodes, communities)
 
     def status(self, *, max_lag: str | None = None, max_rejected: int | None = None) -> Status:
         """The last commit, lag and size. A limit that is passed, or a missing file, is listed in `problems`."""
@@ -148,6 +231,11 @@ class Store:
 
     def __repr__(self) -> str:
         return f"Store({str(self.path)!r})"
+
+    def _repr_html_(self) -> str:
+        from leidendb.report.notebook import summary_html
+
+        return summary_html(self.status(), self.settings)
 
     def _writing(self) -> Writer:
         from leidendb.writer import Writer
@@ -236,19 +324,33 @@ def preview_ingest(
 def _resolve(
     root: Path, settings: Settings, inputs: Sequence[object], options: Mapping[str, Any]
 ) -> tuple[Any, bool]:
-    from leidendb.ingest.options import ReadOptions
+    from leidendb.export.inbound import as_source
     from leidendb.ingest.resolve import resolve_sources
+
+    inputs, read_options = _inputs_and_options(root, settings, inputs, options)
+    inputs = [as_source(given, read_options) for given in inputs]
+    return resolve_sources(inputs, read_options), read_options.skip_bad_rows
+
+
+def _inputs_and_options(
+    root: Path, settings: Settings, inputs: Sequence[object], options: Mapping[str, Any]
+) -> tuple[list[object], ReadOptions]:
+    from leidendb.ingest.database_options import DatabaseOptions, with_databases
+    from leidendb.ingest.options import ReadOptions
 
     repeated = {name: value for name, value in options.items() if name in vars(settings)}
     require_same(settings, repeated, root)
     reading = {name: value for name, value in options.items() if name not in repeated}
-    known = [field.name for field in fields(ReadOptions)]
+    known = [field.name for field in (*fields(ReadOptions), *fields(DatabaseOptions))]
     if unknown := sorted(set(reading) - set(known)):
         raise SettingsError(f"{unknown[0]!r} is not an option of ingest. The options are {', '.join(known)}.")
     if len(inputs) == 1 and isinstance(inputs[0], list | tuple):
         inputs = inputs[0]
+    database = DatabaseOptions(
+        **{field.name: reading.pop(field.name, None) for field in fields(DatabaseOptions)}
+    )
     read_options = ReadOptions(**reading)
-    return resolve_sources(inputs, read_options), read_options.skip_bad_rows
+    return with_databases(inputs, database, read_options), read_options
 
 
 def _relinked_settings(root: Path) -> Settings:

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from leidendb._version import __version__
-from leidendb.cli import maintaining, querying, writing
+from leidendb.cli import maintaining, querying, showing, watching, writing
 from leidendb.errors import LeidenDBError
 from leidendb.output import printable, printable_lines
 from leidendb.progress import logger
@@ -52,10 +52,14 @@ def main() -> None:
 
 for _command in (
     writing.ingest,
+    watching.watch,
     writing.advance,
     writing.rebuild,
     querying.sql,
     querying.events,
+    showing.report,
+    showing.export,
+    showing.demo,
     maintaining.status,
     maintaining.check,
     maintaining.compact,

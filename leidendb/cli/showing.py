@@ -1,0 +1,72 @@
+"""The commands that show a history, or hand it to other tools."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+import leidendb
+from leidendb.cli import flags
+from leidendb.progress import logger
+
+
+def _names(_context: click.Context, _flag: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+    if wrong := [pair for pair in pairs if "=" not in pair]:
+        raise click.BadParameter(
+            f"{wrong[0]!r} has no =. Write a community's id and its name, as in 3=Sales."
+        )
+    return dict(pair.split("=", 1) for pair in pairs)
+
+
+@click.command()
+@flags.store_argument
+@click.option("-o", "--output", metavar="FILE", required=True, help="The HTML file to write.")
+@click.option("--start", metavar="TIME", help="Only versions that end after this time.")
+@click.option("--end", metavar="TIME", help="Only versions that end at this time or before.")
+@click.option("--title", metavar="TEXT", help="The heading. Default: from the store's name.")
+@click.option(
+    "--name",
+    "names",
+    metavar="ID=TEXT",
+    multiple=True,
+    callback=_names,
+    help="Label a community. Repeatable.",
+)
+@click.option(
+    "--max-communities",
+    type=int,
+    default=20,
+    metavar="N",
+    help="Most communities drawn at one time; the rest are pooled. Default: 20.",
+)
+def report(path: str, output: str, **options: Any) -> None:
+    """Draw the history as one HTML file that works offline."""
+    logger.info("Wrote %s. Open it in a browser.", leidendb.open(path).report(output, **options))
+
+
+@click.command()
+@flags.store_argument
+@click.option("-o", "--output", metavar="FILE", required=True, help="The file to write.")
+@click.option(
+    "--at", metavar="TIME", help="The newest version that ends by this time. Default: the newest of all."
+)
+@click.option(
+    "--format",
+    type=click.Choice(["graphml", "gexf", "csv", "parquet"]),
+    help="Default: by the file's extension.",
+)
+@flags.spreadsheet_flag
+def export(path: str, output: str, **options: Any) -> None:
+    """Write the graph at a time, with its communities, for Gephi and other tools."""
+    logger.info("Wrote %s.", leidendb.open(path).export(output, **options))
+
+
+@click.command()
+@click.argument("path", metavar="[STORE]", default="demo")
+def demo(path: str) -> None:
+    """Ingest a synthetic story, show what was found, and write a report.
+
+    The store is ./demo and the report demo.html, unless you name another STORE.
+    """
+    leidendb.demo(path)

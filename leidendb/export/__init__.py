@@ -1,0 +1,1 @@
+"""Graphs for other tools: files, and the objects of NetworkX, igraph and SciPy."""

@@ -1,0 +1,40 @@
+"""Opens a store for reading and a file for writing, so that a failure leaves neither changed."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import duckdb
+
+from leidendb.errors import SettingsError, StoreError
+from leidendb.output import replacing
+from leidendb.store import catalog, layout
+from leidendb.store.reading import connect
+
+_STORE_PARTS = (layout.CATALOG, layout.LOCK, layout.HOLDER, layout.DATA, layout.CHECKPOINTS, layout.SCRATCH)
+
+
+@contextmanager
+def reading(root: Path) -> Iterator[catalog.Database]:
+    try:
+        with connect(root) as database:
+            yield database
+    except duckdb.Error as error:
+        raise StoreError(
+            f"{root} cannot be read: {catalog.first_line(error)} `leidendb check` looks for damage."
+        ) from error
+
+
+@contextmanager
+def reading_into(root: Path, path: str | os.PathLike[str]) -> Iterator[tuple[catalog.Database, Path]]:
+    """Yields one commit of the store, and a draft that becomes `path` once it is whole."""
+    target = Path(path).expanduser().resolve()
+    if any(target.is_relative_to(root / part) for part in _STORE_PARTS):
+        raise SettingsError(f"{path} belongs to the store itself. Name a file outside it.")
+    if target.is_dir():
+        raise SettingsError(f"{path} is a folder. Name a file.")
+    with replacing(path) as draft, reading(root) as database:
+        yield database, draft
