@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import fields, replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
@@ -66,6 +66,7 @@ class Store:
         """Adds the rows of files, folders, globs, frames or databases in one commit. Known content adds nothing.
 
         The options are the flags of `leidendb ingest`, such as `time="sent_at"` or `skip_bad_rows=True`.
+        With `spark`, a master URL or a session, or with a Spark DataFrame, the rows are reduced on Spark first.
         """
         if dry_run:
             return preview_ingest(self.path, {}, sources, allow_gaps, **options)
@@ -177,6 +178,15 @@ class Store:
 
         nodes, communities, *edges = snapshot.read_snapshot(self.path, at)
         return outbound.AdjacencyMatrix(outbound.build_matrix(len(nodes), *edges), nodes, communities)
+
+    def create_spark_views(self, spark: Any, *, prefix: str = "") -> int:
+        """Gives a SparkSession temporary views of the newest commit's history, and returns that commit's id."""
+        from leidendb.spark import require_spark
+
+        require_spark()
+        from leidendb.spark.views import create_views
+
+        return create_views(self.path, spark, prefix)
 
     def status(self, *, max_lag: str | None = None, max_rejected: int | None = None) -> Status:
         """The last commit, lag and size. A limit that is passed, or a missing file, is listed in `problems`."""
@@ -300,7 +310,7 @@ def preview_ingest(
     path: StrPath, settings: Mapping[str, Any], inputs: Sequence[object], allow_gaps: bool, **options: Any
 ) -> Preview:
     """A dry run, against the store if there is one."""
-    from leidendb.store.intake import stored_receipts
+    from leidendb.store.intake import Reduction, stored_receipts
     from leidendb.store.preview import preview
 
     root = locate(path)
@@ -312,6 +322,9 @@ def preview_ingest(
         else:
             database, manifest = None, catalog.Manifest(changed(Settings(), settings), catalog.Head(), [])
         sources, skip_bad_rows = _resolve(root, manifest.settings, inputs, options)
+        if sources and isinstance(sources[0], Reduction):
+            sources = stack.enter_context(closing(sources[0].sources(root, manifest, database, allow_gaps, None)))
+            allow_gaps = True
         return preview(
             sources,
             manifest,
@@ -326,8 +339,18 @@ def _resolve(
 ) -> tuple[Any, bool]:
     from leidendb.export.inbound import as_source
     from leidendb.ingest.resolve import resolve_sources
+    from leidendb.spark import is_spark_frame, require_spark
 
+    options = dict(options)
+    spark, staging = options.pop("spark", None), options.pop("spark_staging", None)
     inputs, read_options = _inputs_and_options(root, settings, inputs, options)
+    if spark is not None or any(map(is_spark_frame, inputs)):
+        require_spark()
+        from leidendb.spark.ingest import SparkReduction
+
+        return [SparkReduction(inputs, read_options, spark, staging)], read_options.skip_bad_rows
+    if staging is not None:
+        raise SettingsError("--spark-staging is for an ingest on Spark. Add --spark, or leave it out.")
     inputs = [as_source(given, read_options) for given in inputs]
     return resolve_sources(inputs, read_options), read_options.skip_bad_rows
 

@@ -53,6 +53,16 @@ resource_flags = _together(
         help="Longest wait for another writer; 0 fails at once. Default: no limit.",
     ),
 )
+database_flags = _together(
+    click.option("--table", metavar="NAME", help="Table or view to read, where SOURCE is a database URL."),
+    click.option("--query", metavar="SQL", help="Query to read instead of a table."),
+    click.option("--cursor", metavar="COL", help="Its column that rises as rows are added, such as an id."),
+    click.option(
+        "--overlap",
+        metavar="N|DURATION",
+        help="Look this far back along the cursor for rows that were committed out of order.",
+    ),
+)
 allow_gaps_flag = click.option(
     "--allow-gaps", is_flag=True, help="Accept rows dated far from all the others."
 )

@@ -19,13 +19,19 @@ from leidendb.results import Preview, counted
 @click.argument("sources", metavar="SOURCE...", nargs=-1, required=True)
 @flags.setting_flags
 @read_flags
+@flags.database_flags
 @flags.allow_gaps_flag
+@click.option("--spark", metavar="MASTER", help="Check and reduce the rows on Spark, as in local[4] or yarn.")
+@click.option(
+    "--spark-staging", metavar="FOLDER", help="A folder that Spark's executors share. Default: in the store."
+)
 @click.option("--dry-run", is_flag=True, help="Show how the sources would be read, and write nothing.")
 @flags.resource_flags
 def ingest(path: str, sources: tuple[str, ...], dry_run: bool, **options: Any) -> None:
     """Add edges to a store, creating it if need be.
 
-    A SOURCE is a file, a folder, a glob, or - for standard input. Settings are fixed when the store is created.
+    A SOURCE is a file, a folder, a glob, a database URL, or - for standard input. Settings are fixed when the
+    store is created.
     """
     from leidendb import api
 

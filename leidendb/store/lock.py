@@ -26,16 +26,17 @@ def writer_lock(root: Path, wait: float | None) -> Iterator[None]:
         except Timeout:
             if wait == 0:
                 raise
-            logger.info("Waiting for %s to finish writing to %s.", _holder(root), root)
+            logger.info("Waiting for %s to finish writing to %s.", holder(root), root)
             lock.acquire(timeout=-1 if wait is None else wait)
     except Timeout:
         raise StoreLockedError(
-            f"{root} is being written by {_holder(root)}. Try again later, or allow more time with --wait."
+            f"{root} is being written by {holder(root)}. Try again later, or allow more time with --wait."
         ) from None
     try:
         since = datetime.now(UTC).isoformat(" ", "seconds")
         # The command line is left out, because it may hold a password.
-        (root / HOLDER).write_text(f"process {os.getpid()} on {socket.gethostname()} (since {since})")
+        with suppress(OSError):  # a disk that a crash has filled must still be cleared
+            (root / HOLDER).write_text(f"process {os.getpid()} on {socket.gethostname()} (since {since})")
         yield
     finally:
         with suppress(OSError):
@@ -43,8 +44,8 @@ def writer_lock(root: Path, wait: float | None) -> Iterator[None]:
         lock.release()
 
 
-def _holder(root: Path) -> str:
+def holder(root: Path) -> str:
     with suppress(OSError, UnicodeError):
-        if holder := (root / HOLDER).read_text():
-            return holder
+        if name := (root / HOLDER).read_text():
+            return name
     return "another process"

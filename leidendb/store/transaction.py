@@ -115,6 +115,8 @@ class Transaction:
         database, now = self.database, datetime.now(UTC)
         if self.rewrite_from is not None:
             database.execute(f"DELETE FROM _leidendb.versions WHERE version >= {self.rewrite_from:d}")
+        for sources in self._rows.get("sources", ()):
+            _forget_positions(database, sources)
         for table, rows in self._rows.items():
             catalog.insert(database, table, pa.concat_tables(rows))
         if dropped:
@@ -173,15 +175,23 @@ def initialize(root: Path, settings: Settings, resources: Resources) -> bool:
 
 
 def discard_if_empty(root: Path, keep_folder: bool) -> None:
-    """Takes back `initialize`, unless some writer has committed since."""
+    """Takes back `initialize`, unless some writer has committed since. Each step leaves a store or a vacant folder."""
     with suppress(OSError, LeidenDBError):
         with transaction(root, Resources(wait=0)) as current:
             if current.head.commit_id:
                 return
+            for folder in (root / DATA, root / CHECKPOINTS):
+                with suppress(FileNotFoundError):
+                    folder.rmdir()
             (root / CATALOG).unlink()
-        (root / LOCK).unlink(missing_ok=True)
-        for folder in (root / DATA, root / CHECKPOINTS, *([] if keep_folder else [root])):
-            folder.rmdir()
+        # Under the lock, or a writer that had just taken it would share the store with the next one.
+        with writer_lock(root, wait=0):
+            if (root / CATALOG).exists():
+                return
+            (root / HOLDER).unlink(missing_ok=True)
+            (root / LOCK).unlink()
+        if not keep_folder:
+            root.rmdir()
 
 
 def sweep(root: Path, database: Database) -> int:
@@ -211,6 +221,17 @@ def explained(root: Path) -> Iterator[None]:
             f"{root} cannot be written: {catalog.first_line(error)} No commit is half written. "
             "Check free space and permissions, then try again."
         ) from error
+
+
+def _forget_positions(database: Database, sources: pa.Table) -> None:
+    """A database's position replaces the one before. Kept, they would slow every later commit."""
+    for row in sources.select(["kind", "source", "identity"]).to_pylist():
+        if row["kind"] == "database" and row["identity"]:
+            database.execute(
+                "UPDATE _leidendb.sources SET identity = '', position = '{}' "
+                "WHERE kind = $kind AND source = $source AND identity = $identity",
+                row,
+            )
 
 
 def _is_vacant(root: Path) -> bool:
