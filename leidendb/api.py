@@ -323,7 +323,9 @@ def preview_ingest(
             database, manifest = None, catalog.Manifest(changed(Settings(), settings), catalog.Head(), [])
         sources, skip_bad_rows = _resolve(root, manifest.settings, inputs, options)
         if sources and isinstance(sources[0], Reduction):
-            sources = stack.enter_context(closing(sources[0].sources(root, manifest, database, allow_gaps, None)))
+            sources = stack.enter_context(
+                closing(sources[0].sources(root, manifest, database, allow_gaps, None))
+            )
             allow_gaps = True
         return preview(
             sources,

@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import json
+from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
+from collections.abc import Generator
+from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -12,12 +16,29 @@ import pyarrow.compute as pc
 from leidendb.errors import InputError
 from leidendb.ingest.source import OPS, Batch, ReadContext, Receipt, Source
 from leidendb.progress import logger, progress
-from leidendb.store import catalog, log
+from leidendb.store import catalog, log, scanned, spans
 from leidendb.store.catalog import Database, Manifest
-from leidendb.store.layout import KINDS, TIME, File
+from leidendb.store.layout import KINDS, SCRATCH, TIME, File
 from leidendb.store.strays import Cluster, Strays
 from leidendb.store.transaction import Transaction
 from leidendb.timeline import Calendar, Duration
+
+STRAY_REASON = "its time is far from the other rows"
+
+
+class Reduction(ABC):
+    """Sources that are reduced together, against the commit that they are to follow."""
+
+    @abstractmethod
+    def sources(
+        self,
+        root: Path,
+        manifest: Manifest,
+        database: Database | None,
+        allow_gaps: bool,
+        scratch: Path | None,
+    ) -> Generator[Source, None, None]:
+        """Each must be read before the next is asked for. Stray times are already dealt with."""
 
 
 def stored_receipts(database: Database, identity: str) -> list[Receipt]:
@@ -26,11 +47,15 @@ def stored_receipts(database: Database, identity: str) -> list[Receipt]:
     return [Receipt(kind, identity, reading, json.loads(position)) for kind, reading, position in rows]
 
 
-def stored_span(manifest: Manifest | Transaction) -> Cluster | None:
+def stored_span(manifest: Manifest | Transaction, database: Database | None = None) -> Cluster | None:
+    """With the `database`, reduced rows count as the raw rows that they were."""
     head = manifest.head
     if head.first_time is None or head.last_time is None:
         return None
-    return Cluster(head.first_time, head.last_time, sum(f.rows for f in manifest.files if f.kind == "log"))
+    query = "SELECT sum((position ->> 'raw_rows')::BIGINT - rows) FROM _leidendb.sources WHERE reduced"
+    folded = (database and database.execute(query).fetchall()[0][0]) or 0
+    rows = sum(file.rows for file in manifest.files if file.kind == "log")
+    return Cluster(head.first_time, head.last_time, rows + folded)
 
 
 def lateness_cutoff(manifest: Manifest | Transaction) -> int | None:
@@ -55,15 +80,21 @@ class Intake:
         self._skip_bad_rows, self._allow_gaps = skip_bad_rows, allow_gaps
         self._calendar = Calendar(transaction.settings.step, transaction.settings.timezone)
         self._cutoff = lateness_cutoff(transaction)
-        self._strays = Strays(transaction.settings, stored_span(transaction))
         self._receipts: dict[str, list[Receipt]] = defaultdict(list)
         self._pending: dict[str, list[pa.Table]] = {"log": [], "rejected": []}
         self._pending_rows = 0
         self._reduced: set[int] = set()
-        query = "SELECT coalesce(max(source_id), 0) + 1 FROM _leidendb.sources"
-        self._first_id: int = transaction.database.execute(query).fetchall()[0][0]
+        self._origins: dict[int, str] = {}  # as in "calls.csv, line"
+        database = transaction.database
+        query = "SELECT coalesce(max(source_id), 0) + 1, bool_or(reduced) FROM _leidendb.sources"
+        self._first_id, reduced = database.execute(query).fetchall()[0]
+        self._strays = Strays(transaction.settings, stored_span(transaction, database if reduced else None))
+        self._guarded = transaction.files_of("log") if reduced else []
+        self._scanned = scanned.stored_stamps(database) if reduced else set()
 
-    def take(self, source: Source) -> None:
+    def take(self, source: Source | Reduction) -> None:
+        if isinstance(source, Reduction):
+            return self._take_reduced(source)
         source_id = self._first_id + len(self.sources)
         context = ReadContext(self._calendar, self._find_receipts, logger.info)
         with progress(f"Reading {source.name}", "rows") as count:
@@ -71,6 +102,7 @@ class Intake:
                 self._stage(batch, source, source_id)
                 count(len(batch.rows))
         if receipt := source.receipt:
+            scanned.refuse_file(source.name, receipt, self._scanned)
             self.sources[source_id] = source.name, receipt
             self._receipts[receipt.identity].insert(0, receipt)
             logger.info("%s: %s", source.name, receipt.reading)
@@ -85,6 +117,15 @@ class Intake:
         if self.sources:
             self._transaction.insert("sources", pa.Table.from_pylist([*map(self._source_row, self.sources)]))
 
+    def _take_reduced(self, reduction: Reduction) -> None:
+        root, database = self._transaction.root, self._transaction.database
+        manifest = catalog.read_manifest(database)
+        sources = reduction.sources(root, manifest, database, self._allow_gaps, root / SCRATCH)
+        with closing(sources):
+            for source in sources:
+                self.take(source)
+        self._allow_gaps = True
+
     def _find_receipts(self, identity: str) -> list[Receipt]:
         return self._receipts.get(identity, []) + stored_receipts(self._transaction.database, identity)
 
@@ -92,13 +133,14 @@ class Intake:
         rows = batch.rows
         if batch.rejected is not None and len(batch.rejected):
             self._reject(_with_source(batch.rejected, source_id, "rejected"))
+        if "earliest" in rows.column_names:
+            self._reduced.add(source_id)
         if len(rows):
+            self._origins[source_id] = f"{source.name}, {source.unit}"
             times, lines = log.instants(rows), rows["line"].to_numpy()
             # A row that is too late is refused anyway, and must not stop the ingest as a stray.
             timely = slice(None) if self._cutoff is None else times >= self._cutoff
-            self._strays.note(times[timely], lines[timely], f"{source.name}, {source.unit}")
-            if "earliest" in rows.column_names:
-                self._reduced.add(source_id)
+            self._strays.note(times[timely], lines[timely], self._origins[source_id])
             rows = rows.set_column(rows.column_names.index("op"), "op", pa.array(OPS).take(rows["op"]))
             self._pending["log"].append(_with_source(rows, source_id, "log"))
             self._pending_rows += len(rows)
@@ -119,7 +161,7 @@ class Intake:
                     f"the store takes no rows before {self._calendar.format(self._cutoff)}"
                 )
                 rows = self._keep(rows, log.instants(rows) >= self._cutoff, reason)
-            self._append(rows)
+            self._append(self._outside_spans(rows) if self._guarded else rows)
         if self._pending["rejected"]:
             commit_id = self._transaction.head.commit_id + 1
             rejected = pa.concat_tables(self._pending["rejected"])
@@ -136,6 +178,17 @@ class Intake:
             return rows
         self._reject(log.as_rejected(rows.filter(~wanted), reason))
         return rows.filter(wanted)
+
+    def _outside_spans(self, rows: pa.Table) -> pa.Table:
+        inside = spans.inside_spans(rows, self._transaction.root, self._guarded, self._calendar)
+        if inside.any() and not self._skip_bad_rows:
+            row = rows.filter(inside).sort_by([("source_id", "ascending"), ("line", "ascending")])[:1]
+            raise InputError(
+                f"{self._origins[row['source_id'][0].as_py()]} {row['line'][0].as_py():,}: the {row['op'][0]} at "
+                f"{self._calendar.format(row['ts'][0].value)} {spans.FAULT}. Ingest it together with those "
+                "adds into a new store, or use --skip-bad-rows to set such rows aside."
+            )
+        return self._keep(rows, ~inside, f"it {spans.FAULT}")
 
     def _without_known_keys(self, rows: pa.Table) -> pa.Table:
         """The first row to arrive with a key is the one that counts."""
@@ -166,7 +219,7 @@ class Intake:
             self.rows -= _count_by_source(rows)
             times = log.instants(rows)
             inside = (times >= main.first) & (times <= main.last)
-            self._append(self._keep(rows, inside, "its time is far from the other rows"))
+            self._append(self._keep(rows, inside, STRAY_REASON))
         self._flush()
 
     def _source_row(self, source_id: int) -> dict[str, object]:
