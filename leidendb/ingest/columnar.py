@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 from leidendb.ingest.packing import Content, cut_short, damaged
 
 _BATCH_ROWS = 1 << 16
-_LAST_BYTES = {b"PAR1": b"PAR1", b"ARRO": b"ARROW1"}
+_LAST_BYTES = {b"PAR1": b"PAR1", b"ARRO": b"ARROW1", b"\xff" * 4: b"\xff" * 4 + bytes(4)}
 
 
 def columnar_batches(content: Content, kind: str) -> Iterator[pa.RecordBatch | pa.Table]:
@@ -27,7 +27,7 @@ def columnar_batches(content: Content, kind: str) -> Iterator[pa.RecordBatch | p
                 file, buffer_size=1 << 20, pre_buffer=False, page_checksum_verification=True
             )
             schema, batches = parquet.schema_arrow, parquet.iter_batches(_BATCH_ROWS, use_threads=False)
-        elif ending:
+        elif ending == b"ARROW1":
             reader = pa.ipc.open_file(file)
             schema, batches = reader.schema, map(reader.get_batch, range(reader.num_record_batches))
         else:
@@ -38,6 +38,4 @@ def columnar_batches(content: Content, kind: str) -> Iterator[pa.RecordBatch | p
             batch.validate(full=True)  # kernels trust offsets and UTF-8
             yield batch
     except (pa.ArrowException, OSError, ValueError) as error:
-        if not ending and "Expected to" in str(error):
-            raise cut_short(content.origin, what) from None
         raise damaged(content.origin, what, error) from None

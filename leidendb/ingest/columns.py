@@ -283,7 +283,7 @@ class _Finder:
             )
         return self.origin.error(
             f"cannot tell which columns are the two ends of an edge. {self._described()} "
-            "Give --src, --dst and --time, each a name or a position counted from 1."
+            "Give --src, --dst and --time, each a name or a position counted from 1, or --at if it has no times."
         )
 
     def _no_time(self) -> InputError:

@@ -194,7 +194,11 @@ def _shaped(delimiter: str, header: Row, body: list[Row], glued: bool) -> Dialec
     width = usual_width(body)
     if not header:
         return Dialect(delimiter, width, glued=glued)
-    while len(header) > max(width, 2) and not header[-1]:
+    while (
+        len(header) > 2
+        and not header[-1]
+        and not any(any(row[len(header) - 1 : len(header)]) for row in body)
+    ):
         header = header[:-1]
     if body and width == len(header) + 1 and all(row[-1] for row in body) and _is_numbered(body):
         header = ["", *header]  # R leaves the column of row numbers out of the header

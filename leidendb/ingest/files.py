@@ -17,6 +17,7 @@ from typing import IO
 from leidendb.errors import SourceUnavailableError
 from leidendb.ingest.chunks import Chunk, Origin, to_chunks
 from leidendb.ingest.columnar import columnar_batches
+from leidendb.ingest.endings import Ending
 from leidendb.ingest.json_rows import array_chunks, json_format
 from leidendb.ingest.layout import Layout
 from leidendb.ingest.once import identity_of
@@ -68,9 +69,7 @@ class FileSource:
     def _open(self, context: ReadContext, stack: ExitStack) -> OpenFile:
         origin, path, writers = Origin(self.name, "line"), None, None
         try:
-            file: IO[bytes] = (
-                _standard_input(origin) if self.path is None else stack.enter_context(open(self.path, "rb"))
-            )  # noqa: SIM115
+            file = _standard_input(origin) if self.path is None else stack.enter_context(self.path.open("rb"))
             if self.path is not None and stat.S_ISREG((status := os.fstat(file.fileno())).st_mode):
                 path, writers = shown(os.path.abspath(self.path), 10_000), Writers(file, status)
             else:  # a pipe runs only once, and knowing what is new takes two passes
@@ -103,8 +102,6 @@ def _chunks(
     if kind == "xlsx":
         sheet = Sheet(file.content, file.options)
         return f"xlsx, sheet {sheet.title}", sheet.chunks()
-    if file.content.head.startswith(b"\xff"):
-        file.require_closed()  # an Arrow stream looks whole after any batch
     return str(kind).capitalize(), to_chunks(columnar_batches(file.content, str(kind)))
 
 
@@ -124,13 +121,11 @@ def _read_whole(
     if any(receipt.position.get("sha256") == digest.hexdigest() for receipt in earlier):
         return None
     file.refuse_edit(earlier)
-    any_rows = False
-    for batch in reader.read(chain(first, chunks)):
-        any_rows = True
-        yield batch
+    ending = Ending(file)
+    yield from ending.follow(reader.read(chain(first, chunks)))
     if file.writers and file.writers.changed():
         raise file.unfinished()
-    if not any_rows:
+    if not ending.any_rows:
         file.tell("it has no rows.")
         return None
     position = {
@@ -138,4 +133,4 @@ def _read_whole(
         "sha256": digest.hexdigest(),
         "layout": (reader.layout or Layout({})).to_json(),
     }
-    return Receipt("file", identity, file.described(form, reader.reading), position)
+    return Receipt("file", identity, file.described(form, reader.reading), position | {"ending": ending.rows})

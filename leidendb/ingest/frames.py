@@ -69,7 +69,7 @@ class FrameSource:
                 for batch in frame.to_batches():
                     digest.update(batch)
                 return [frame]
-            file = stack.enter_context(tempfile.TemporaryFile())
+            file = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
             with pa.ipc.new_stream(file, frame.schema) as writer:
                 for batch in frame:
                     digest.update(batch)

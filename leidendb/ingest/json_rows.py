@@ -134,7 +134,8 @@ def _to_chunk(records: Records) -> Chunk:
         reason = "it is not a valid JSON object or array. Correct it"
         records.refuse(~(np.asarray(valid, bool) & matches(records.text, r"^\s*[\[{]")), reason)
         database.register("rows", pa.table({"line": records.text}))
-        shapes = "SELECT json_keys(line), max(json_array_length(line)), count(*) FROM rows GROUP BY 1 ORDER BY 3 DESC, 1"
+        shapes = """SELECT json_keys(line), max(json_array_length(line)), count(*)
+            FROM rows GROUP BY 1 ORDER BY 3 DESC, 1"""
         found = database.sql(shapes).fetchall()
         keys = list(dict.fromkeys(key for shape, _, _ in found for key in shape))
         keys = keys[:_MOST_KEYS] + usual.best_named(

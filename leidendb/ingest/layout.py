@@ -196,8 +196,8 @@ def _settle_decimal(layout: Layout, chunk: Chunk, origin: Origin, wary: bool) ->
         if role not in layout.columns or (role == "time" and layout.time_unit in (None, DATES)):
             continue
         text = layout.column(chunk.table, role, origin)
-        if text.type != pa.string():
-            continue
+        if text.type != pa.string() or (role == "time" and pc.min(pc.binary_length(text)).as_py() > 8):
+            continue  # a long time is beyond doubt, and its mark need not be that of the weights
         point, comma, either = decimal_votes(text)
         points, commas = points + point, commas + comma
         doubtful = either if wary or not either.any() else either & matches(text, ",")

@@ -58,5 +58,10 @@ class OpenFile:
             f"it was changed after it was ingested, and its rows would count twice. {way_out}"
         )
 
+    def predecessor(self) -> Receipt | None:
+        """The receipt of whatever was last ingested from this path, if the store can tell."""
+        receipt: Receipt | None = getattr(self.context, "newest", lambda name: None)(self.origin.name)
+        return receipt if receipt and self.path and receipt.position.get("path") == self.path else None
+
     def described(self, form: str, reading: str) -> str:
         return f"{', '.join([*self.content.packings, shown(form, 200)])}; {reading}"

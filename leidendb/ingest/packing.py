@@ -40,7 +40,18 @@ _FOREIGN = {
     rb"SQLite format 3\x00|.{8}DUCK[\x00-\x7f]\x00": "it is a database. Give its URL and a table, or export the table.",
     rb"(\xef\xbb\xbf)?\s*<(\?xml|(?i:!doctype|html))": "it is XML or a web page. Export the edges as CSV.",
 }
-_BINARY_SUFFIXES = (".gz", ".bz2", ".zst", ".xz", ".zip", ".xlsx", ".parquet", ".arrow", ".feather")
+_BINARY_SUFFIXES = (
+    ".gz",
+    ".bz2",
+    ".zst",
+    ".xz",
+    ".zip",
+    ".xlsx",
+    ".parquet",
+    ".arrow",
+    ".arrows",
+    ".feather",
+)
 
 
 def is_side_file(name: str) -> bool:
@@ -48,7 +59,8 @@ def is_side_file(name: str) -> bool:
     return bool(
         re.search(
             r"^[._#]|^~\$|~$|^(readme|license)(\.\w+)?$|^(thumbs\.db|desktop\.ini)$"
-            r"|\.(tmp|temp|part|partial|filepart|crdownload|download|inprogress|_copying_|swp|lock|bak|crc|md5|sha256|md)$",
+            r"|\.(tmp|temp|part|partial|filepart|crdownload|download|inprogress|_copying_|swp|lock|bak)$"
+            r"|\.(crc|md5|sha256|md)$",
             name.lower(),
         )
     )
@@ -56,7 +68,7 @@ def is_side_file(name: str) -> bool:
 
 def cut_short(origin: Origin, what: str) -> SourceUnavailableError:
     return SourceUnavailableError(
-        f"{origin.name}: the {what} is cut short. If it is still being written, try again later; if not, fetch it again."
+        f"{origin.name}: the {what} is cut short. Try again once it is whole, or fetch it again."
     )
 
 

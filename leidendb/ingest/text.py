@@ -22,6 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+BLOCK_BYTES = MAX_LINE_BYTES  # no more, so that only a line that spans two pieces can be too long
 _HEAD_LINES = 200
 
 
@@ -50,9 +51,9 @@ class Text:
                 "it is neither text nor a known format. Give CSV, JSON, Parquet, Arrow or xlsx, or set --encoding."
             )
 
-    def pieces(self, size: int = MAX_LINE_BYTES) -> Iterator[bytes]:
+    def pieces(self, size: int | None = None) -> Iterator[bytes]:
         """Cut anywhere, with LF for every line end."""
-        pieces = self.content.pieces(size)
+        pieces = self.content.pieces(size or BLOCK_BYTES)
         after_return, first = False, True
         for piece in self._narrowed(pieces, self.wide) if self.wide else pieces:
             if first:

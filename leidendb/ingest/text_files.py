@@ -16,6 +16,7 @@ from leidendb.errors import InputError
 from leidendb.ingest.chunks import Chunk, rejects
 from leidendb.ingest.delimited import DelimitedParser
 from leidendb.ingest.dialect import Dialect, Opening, sniff
+from leidendb.ingest.endings import Ending
 from leidendb.ingest.json_rows import JsonLinesParser
 from leidendb.ingest.layout import Layout
 from leidendb.ingest.limits import MAX_LINE_BYTES
@@ -49,17 +50,16 @@ class TextFile:
 
     def read(self) -> Generator[Batch, None, Receipt | None]:
         file, reader = self._file, self._reader
-        if file.options.snapshot and not file.content.packings:
+        if file.options.snapshot:
             file.require_closed()  # half a snapshot is a wrong graph, not just fewer rows
         history = History(file.context.receipts, self._first_rows(), reader.at)
         found = history.search(self._text.pieces)
         if self._is_known(history, found):
             return None
         self._resume(found)
-        start, any_rows = self._bytes, False
-        for batch in reader.read(self._chunks(found.extended is not None)):
-            any_rows = True
-            yield batch
+        start, ending = self._bytes, Ending(file, self._earlier.get("ending"))
+        yield from ending.follow(reader.read(self._chunks(found.extended is not None)))
+        any_rows = ending.any_rows
         if self.held_back and file.growing and not any_rows:
             raise file.unfinished()
         if self.held_back:
@@ -73,7 +73,7 @@ class TextFile:
             if found.matched
             else identity_of(self._anchor(), reader.at)
         )
-        return Receipt("file", identity, self._reading(), self._position())
+        return Receipt("file", identity, self._reading(), self._position() | {"ending": ending.rows})
 
     def _opening(self, head: bytes) -> Opening | None:
         if head not in self._openings:
@@ -109,6 +109,9 @@ class TextFile:
         if found.whole and found.whole["bytes"] == reached:
             return True
         beyond = [receipt for receipt in history.receipts if receipt.position["bytes"] > reached]
+        # To share all but the last field with a file of one row is no sign of being that file.
+        stems = {identity_of(row, self._reader.at) for row in self._first_rows() if row.startswith(b"\r")}
+        beyond = [receipt for receipt in beyond if receipt.identity not in stems]
         self._file.refuse_edit(beyond)
         if found.whole is None or self._file.options.key is not None:
             return False
@@ -164,7 +167,7 @@ class TextFile:
     def _may_go_on(self, before: bytes, unended: bytes) -> bool:
         writers = self._file.writers
         if writers is None or self._file.content.packings:
-            return False
+            return writers is not None and writers.active()
         # A writer that opens the file for each write is seen only by what it has just done.
         ended_before = bool(self._earlier) and not self._earlier.get("unended")
         suspect = self._file.growing or ended_before or looks_cut(before, unended)

@@ -41,7 +41,7 @@ def from_timestamps(values: Values, calendar: Calendar) -> Instants:
 
 def from_numbers(values: Values, unit: str, decimal: str | None, calendar: Calendar) -> Instants:
     """UNREADABLE where a value is no number of this unit; LATEST where it is out of range."""
-    numbers = to_numbers(values, decimal)
+    numbers = loose_numbers(values, decimal)
     readable = ~np.isnan(numbers)
     if unit in ("year", "step"):
         readable &= numbers == np.floor(numbers)
@@ -84,11 +84,15 @@ def _from_steps(numbers: Instants, calendar: Calendar) -> Instants:
     return np.where(fits, calendar.start_of_numbered(numbers * fits), LATEST)
 
 
-def loose_numbers(text: Values) -> NDArray[np.float64]:
-    """With either decimal mark: good for judging what a column is, not for reading it."""
-    numbers = to_numbers(text, ".")
+def loose_numbers(values: Values, decimal: str | None = None) -> NDArray[np.float64]:
+    """With the other decimal mark where this one does not fit."""
+    numbers = to_numbers(values, decimal)
     unread = np.isnan(numbers)
-    return np.where(unread, to_numbers(text, ","), numbers) if unread.any() else numbers
+    return (
+        np.where(unread, to_numbers(values, "." if decimal == "," else ","), numbers)
+        if unread.any()
+        else numbers
+    )
 
 
 def look_like_times(text: Values) -> Mask:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import duckdb
 
 Mask = NDArray[np.bool_]
-Values = pa.Array | pa.ChunkedArray
+Values: TypeAlias = pa.Array | pa.ChunkedArray
 
 OP_WORDS = {
     **dict.fromkeys(("add", "added", "insert", "+"), ADD),
@@ -40,7 +40,7 @@ NUMBER = "|".join(_NUMBERS.values())
 
 
 def mask(flags: Values) -> Mask:
-    return np.asarray(flags.fill_null(False) if flags.null_count else flags, dtype=bool)
+    return np.asarray(flags.fill_null(False) if flags.null_count else flags, dtype=np.bool_)
 
 
 def matches(text: Values, pattern: str) -> Mask:

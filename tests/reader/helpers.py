@@ -4,7 +4,7 @@ import json
 import os
 import time
 from collections import defaultdict
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import pyarrow as pa
 
@@ -16,11 +16,17 @@ from leidendb.timeline import SECOND, Calendar
 T = 1_709_290_800  # 2024-03-01 11:00 UTC
 
 
+@dataclass(frozen=True)
+class Context(ReadContext):
+    newest: object = None
+
+
 class Ledger:
     def __init__(self, step="1d", timezone="UTC"):
         self.receipts = defaultdict(list)
         self.notes, self.fetched = [], []
-        self.context = ReadContext(Calendar(step, timezone), self._look_up, self.notes.append)
+        self.newest = {}
+        self.context = Context(Calendar(step, timezone), self._look_up, self.notes.append, self.newest.get)
 
     def _look_up(self, identity):
         self.fetched.append(len(self.receipts[identity]))
@@ -35,6 +41,7 @@ class Ledger:
             if receipt := self.source.receipt:
                 saved = replace(receipt, position=json.loads(json.dumps(receipt.position)))
                 self.receipts[receipt.identity].append(saved)
+                self.newest[self.source.name] = saved
         self.rejected = pa.concat_tables(rejected).to_pylist()
         self.rows = pa.concat_tables(rows).sort_by("line")
         return self.rows
