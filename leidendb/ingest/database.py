@@ -71,22 +71,18 @@ class DatabaseSource:
             if (top := self._top(connection, earlier, context)) is None:
                 return
             floor = self._floor(top, earlier)
-            layout = earlier and replace(
-                Layout.from_json(earlier.layout), at=pin_time(self._reading, context.calendar)
-            )
-            if layout and layout.at is None and "time" not in layout.columns and self._reading.time is None:
-                raise self._origin.error("it was read with --at before. Give --at again, or --time.")
+            layout = self._layout(earlier, context) if earlier else None
             reader = TableReader(self._origin, self._reading, context.calendar, layout)
             with self._fetch(connection, earlier, floor, top) as result:
                 rows, before = _NewRows(result, earlier, self._origin), earlier.rows if earlier else 0
                 yield from reader.read(to_chunks(rows.tables(), before + 1))
-        if not rows.count or reader.layout is None:
-            return
         if not rows.coming_again and (earlier is None or top != earlier.top):
             raise self._origin.error(
                 f"no row has the {self._at(top)} that the database gave as its highest. "
                 "Use a --cursor of an exact type, such as an integer or a timestamp."
             )
+        if not rows.count or reader.layout is None:
+            return
         if len(rows.coming_again) > _MANY_TIES:
             self._tell(context, f"over {_MANY_TIES:,} rows are read again each time. Use a finer --cursor.")
         columns = sorted(set(reader.layout.columns.values()))
@@ -123,6 +119,13 @@ class DatabaseSource:
                     "and they would count twice. Use a --query that selects only the rows after those."
                 )
         return None
+
+    def _layout(self, earlier: Position, context: ReadContext) -> Layout:
+        """New rows are read as the old ones were, but `--at` dates only the rows of its own ingest."""
+        layout = replace(Layout.from_json(earlier.layout), at=pin_time(self._reading, context.calendar))
+        if layout.at is None and "time" not in layout.columns and self._reading.time is None:
+            raise self._origin.error("it was read with --at before. Give --at again, or --time.")
+        return layout
 
     def _holds_end_of(self, connection: sa.Connection, position: Position) -> bool:
         try:

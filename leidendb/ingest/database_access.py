@@ -59,12 +59,19 @@ class Access:
         except Exception as error:  # drivers also raise errors of their own, which SQLAlchemy passes on
             cause = self._described(error)
             lost = getattr(error, "connection_invalidated", False) or "database is locked" in cause
-        # Raised out here, so that the driver's error, which may hold the password, is not chained to it.
-        if lost or not connected:
-            raise SourceUnavailableError(
+        failure = (
+            SourceUnavailableError(
                 f"{name}: the database is unavailable: {cause}. Check the URL and the server, then try again."
             )
-        raise InputError(f"{name}: it cannot be read: {cause}. Check --table or --query, and --cursor.")
+            if lost or not connected
+            else InputError(f"{name}: it cannot be read: {cause}. Check --table or --query, and --cursor.")
+        )
+        try:
+            raise failure
+        finally:
+            failure.__context__ = (
+                None  # the driver's error may hold the password, and crash reporters would find it
+            )
 
     def _new_engine(self, url: sa.URL) -> sa.Engine:
         try:

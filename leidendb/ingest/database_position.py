@@ -62,7 +62,8 @@ class Position:
         seen = Counter(
             packed[at : at + _FINGERPRINT_BYTES] for at in range(0, len(packed), _FINGERPRINT_BYTES)
         )
-        return cls(**(saved | cursors | {"seen": seen}))
+        fields: dict[str, Any] = {**saved, **cursors, "seen": seen}
+        return cls(**fields)
 
 
 def is_cursor(value: object) -> bool:

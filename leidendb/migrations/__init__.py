@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from pathlib import Path
 
 import duckdb
@@ -13,6 +14,7 @@ from alembic.ddl.impl import DefaultImpl
 from leidendb.sql.dialect import Connection
 
 SCRIPTS = Path(__file__).parent
+_ONE_AT_A_TIME = threading.Lock()  # Alembic keeps the running upgrade in module globals
 
 
 class DuckDBImpl(DefaultImpl):
@@ -25,7 +27,7 @@ def upgrade(database: duckdb.DuckDBPyConnection) -> None:
     config = Config()
     config.set_main_option("script_location", str(SCRIPTS).replace("%", "%%"))
     engine = sqlalchemy.create_engine("leidendb://", creator=lambda: Connection(database, owned=False))
-    with engine.begin() as connection:
+    with _ONE_AT_A_TIME, engine.begin() as connection:
         connection.exec_driver_sql("CREATE SCHEMA IF NOT EXISTS _leidendb")
         config.attributes["connection"] = connection
         try:
