@@ -54,11 +54,19 @@ COMMENT ON MACRO TABLE main.graph_at IS
     'Each edge, once, of the newest version with as_of <= the time.';
 
 CREATE OR REPLACE MACRO main.node_history(node_id) AS TABLE
-SELECT node, community, valid_from, valid_to, began.as_of AS from_time, ended.as_of AS to_time
-FROM _leidendb.membership
+WITH opened AS MATERIALIZED (
+    FROM _leidendb.membership_files WHERE node = node_id::VARCHAR
+), stay AS (
+    -- Naming the vertex lets the scan of the ends skip nearly all of them.
+    SELECT node, community, valid_from, coalesce(opened.valid_to, closing.valid_to) AS valid_to
+    FROM opened
+    LEFT JOIN (FROM _leidendb.membership_ends_files WHERE vertex = (SELECT max(vertex) FROM opened)) closing
+    USING (valid_from)
+)
+SELECT stay.*, began.as_of AS from_time, ended.as_of AS to_time
+FROM stay
 JOIN _leidendb.versions began ON began.version = valid_from
 LEFT JOIN _leidendb.versions ended ON ended.version = valid_to
-WHERE node = node_id::VARCHAR
 ORDER BY valid_from;
 COMMENT ON MACRO TABLE main.node_history IS 'The communities that a node has been in, oldest first.';
 

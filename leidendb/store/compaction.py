@@ -30,7 +30,7 @@ def compact(transaction: Transaction, open_version: int, thorough: bool = False)
     ends = sum(file.rows for file in closed if file.kind.endswith("_ends"))
     opened = sum(file.rows for file in closed if file.kind in INTERVALS)
     # Every query joins the ends to their intervals, so they must stay few.
-    crowded = ends > max(SMALL_ROWS, opened // 4)
+    crowded = ends > max(SMALL_ROWS, opened // 16)
     count = len(segments) if thorough or crowded else _due([sum(f.rows for f in one) for one in segments])
     if count > 1:
         files = [file for segment in segments[-count:] for file in segment]

@@ -12,16 +12,19 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 ROW_GROUP = 32_768
-_FEW_VALUES = {"op", "event", "weight", "source_id", "reason", "valid_from", "valid_to"}
+_FEW_VALUES = {"op", "event", "weight", "source_id", "reason", "community", "valid_from", "valid_to"}
+_ENCODINGS = {
+    **dict.fromkeys(("ts", "line", "vertex", "version"), "DELTA_BINARY_PACKED"),
+    **dict.fromkeys(("node", "src", "dst"), "DELTA_LENGTH_BYTE_ARRAY"),  # quicker to decode than plain text
+}
 
 
 def write_parquet(path: Path, schema: pa.Schema, tables: Iterable[pa.Table]) -> int:
     """Returns the number of rows."""
-    rising = [field.name for field in schema if field.name in ("ts", "line", "vertex", "version")]
     options = {
         "compression": "zstd",
         "use_dictionary": [name for name in schema.names if name in _FEW_VALUES],
-        "column_encoding": dict.fromkeys(rising, "DELTA_BINARY_PACKED"),
+        "column_encoding": {name: _ENCODINGS[name] for name in schema.names if name in _ENCODINGS},
         "store_schema": False,
         "write_page_checksum": True,
     }
