@@ -10,6 +10,7 @@ from leidendb.store.checkpoints import Checkpoint
 from leidendb.store.history import Summary
 from leidendb.store.loader import Loader, StepRows
 from leidendb.store.log import LogReader
+from leidendb.store.memory import require_room_for_graph
 from leidendb.store.steps import Steps
 from leidendb.tracking import Step, Tracker
 
@@ -59,6 +60,7 @@ class Follower:
         edges = self.loader.apply(rows)
         if not len(edges.src):
             return None
+        require_room_for_graph(rows.version, self.loader.num_edges, edges.num_vertices)
         change = self.engine.assign(*edges)
         if self._settings.method != "adaptive":
             self._unsaved_work += self.engine.num_edges

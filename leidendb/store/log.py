@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 from leidendb.errors import StoreError
 from leidendb.store import disk
 from leidendb.store.layout import KINDS, File
+from leidendb.store.memory import require_room_for_rows
 from leidendb.store.transaction import Transaction
 from leidendb.timeline import Instants
 
@@ -75,6 +76,8 @@ class LogReader:
 
     def read(self, start: int, end: int) -> pa.Table:
         """The rows in [start, end), in no particular order."""
+        groups = self.row_groups(start, end)
+        require_room_for_rows(int(groups.rows[(groups.first >= start) & (groups.last < end)].sum()))
         parts = []
         for path, footer, _, chosen in self._touching(start, end):
             options = {"metadata": footer, "page_checksum_verification": True}

@@ -45,6 +45,10 @@ class Loader:
         self._saved_vertices: int | None = None
         self._journal: Words | None = None
 
+    @property
+    def num_edges(self) -> int:
+        return len(self._pairs.entries)
+
     def rows(self, log: LogReader, steps: Steps, first: int, last: int) -> Iterator[StepRows]:
         """The rows that enter and leave the window, for each version in first..last that has any."""
         lags = [0, steps.window] if steps.window else [0]

@@ -1,0 +1,55 @@
+"""Refuses work that cannot fit in memory. Linux would grant it, and later kill the process without a word."""
+
+from __future__ import annotations
+
+import math
+import re
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from leidendb.errors import StoreError
+
+# A little under the measured peaks, so that nothing is refused that would have fitted.
+_BYTES_PER_EDGE, _BYTES_PER_VERTEX, _BYTES_PER_ROW = 130, 200, 100
+
+
+def require_room_for_graph(version: int, edges: int, vertices: int) -> None:
+    _require(
+        edges * _BYTES_PER_EDGE + vertices * _BYTES_PER_VERTEX,
+        f"The graph of version {version:,}, with {edges:,} edges among {vertices:,} nodes,",
+        "The graph cannot spill to disk: use a shorter --window, or a machine with more memory.",
+    )
+
+
+def require_room_for_rows(rows: int) -> None:
+    _require(
+        rows * _BYTES_PER_ROW,
+        f"A step with about {rows:,} rows",
+        "Use a shorter --step, reduce the rows with --spark, or use a machine with more memory.",
+    )
+
+
+def _require(needed: int, subject: str, way_out: str) -> None:
+    if needed > capacity():
+        raise StoreError(
+            f"{subject} needs at least {needed / 1e9:.1f} GB of memory, and {capacity() / 1e9:.1f} GB can be had. "
+            f"{way_out} The store is at its last commit."
+        )
+
+
+@cache
+def capacity(system: Path = Path("/")) -> float:
+    """Bytes of memory and swap, or the limit of this process's control group; infinite where unknown."""
+    limits = [math.inf]
+    with suppress(OSError):
+        totals = re.findall(r"(?:Mem|Swap)Total: +(\d+) kB", (system / "proc/meminfo").read_text())
+        limits.append(1_024 * sum(map(int, totals)) or math.inf)
+    groups = [Path()]
+    with suppress(OSError):
+        for own in re.findall(r"^0::/(.*)", (system / "proc/self/cgroup").read_text(), re.MULTILINE):
+            groups += [Path(own), *Path(own).parents]
+    for name in ["memory/memory.limit_in_bytes", *(group / "memory.max" for group in groups)]:
+        with suppress(OSError, ValueError):
+            limits.append(int((system / "sys/fs/cgroup" / name).read_text()))
+    return min(limits)
