@@ -11,6 +11,7 @@ from alembic import command
 from alembic.config import Config
 from alembic.ddl.impl import DefaultImpl
 
+from leidendb.errors import StoreError
 from leidendb.sql.dialect import Connection
 
 SCRIPTS = Path(__file__).parent
@@ -33,4 +34,8 @@ def upgrade(database: duckdb.DuckDBPyConnection) -> None:
         try:
             command.upgrade(config, "head")
         except sqlalchemy.exc.DBAPIError as error:
-            raise error.orig or error from None  # callers know DuckDB's errors
+            cause = str(error.orig).partition("\n")[0].rstrip(".")
+            raise StoreError(
+                f"The catalog cannot be upgraded: {cause}. The store is unchanged, and the release that wrote it "
+                "still opens it. Check free space, and run `leidendb check` with that release."
+            ) from error
