@@ -48,6 +48,10 @@ def as_source(given: object, options: ReadOptions) -> object:
         raise InputError(
             "A graph needs a time. Give at= for all of it, or name an edge attribute with time=."
         )
+    if options.src is not None or options.dst is not None:
+        raise InputError(
+            "A graph's edges have their ends already, so src= or dst= does not apply. Leave it out."
+        )
     edges = _edges_of(given, library)
     names = [str(node) for node in edges.nodes]
     if len(set(names)) < len(names):

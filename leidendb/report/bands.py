@@ -9,10 +9,10 @@ import pyarrow as pa
 
 from leidendb.store.catalog import Database
 
-MAX_BANDS = 400
+_TURNOVER = 4  # bands in all, for each that is allowed at one time
 MAX_MOVES = 20_000
 POOL = 0  # stands for every community without a band; real ids count from 1
-_SLIVER = 1 / 50  # of the largest community: thinner bands would be clutter
+_SLIVER = 0.3  # of an even share of the fullest column: thinner bands are clutter, once there are many
 
 _CANDIDATES = """
     WITH cell AS NOT MATERIALIZED (
@@ -21,7 +21,8 @@ _CANDIDATES = """
         SELECT community FROM cell WHERE size >= $min_size
         QUALIFY row_number() OVER (PARTITION BY place ORDER BY size DESC, community) <= $at_once
     )
-    SELECT community, place, size FROM cell SEMI JOIN leading_somewhere USING (community)
+    SELECT community, place, size FROM cell
+    WHERE community IN (FROM leading_somewhere UNION ALL SELECT unnest($named::BIGINT[]))
 """
 # From memberships, not from `flows`: the flows of skipped versions do not add up to who went where.
 _MOVES = """
@@ -38,29 +39,38 @@ _MOVES = """
 
 
 class Bands(NamedTuple):
-    communities: np.ndarray  # largest first
+    communities: np.ndarray
     sizes: np.ndarray  # shape (communities, columns)
     moves: np.ndarray  # rows of: the column of arrival, from, to, nodes; largest first
 
 
-def choose_bands(database: Database, columns: int, at_once: int, min_size: int) -> Bands:
-    """Takes communities by peak size while no column has more than `at_once`. Registers them as `bands`."""
-    cells = database.execute(_CANDIDATES, {"min_size": min_size, "at_once": at_once}).fetchnumpy()
+def choose_bands(database: Database, columns: int, at_once: int, min_size: int, named: list[int]) -> Bands:
+    """Also registers the chosen communities as the relation `bands`."""
+    cells = database.execute(
+        _CANDIDATES, {"min_size": min_size, "at_once": at_once, "named": named}
+    ).fetchnumpy()
     communities, rows = np.unique(cells["community"], return_inverse=True)
     sizes = np.zeros((len(communities), columns), np.int64)
     sizes[rows, cells["place"]] = cells["size"]
-    peaks = sizes.max(axis=1)
-    # Judged against its own time, so that the small beginnings of a large graph keep their bands.
-    visible = (sizes >= np.maximum(1, _SLIVER * sizes.max(axis=0, initial=0))).any(axis=1)
-
-    chosen: list[int] = []
-    crowd = np.zeros(columns, np.int64)
-    for row in np.argsort(-peaks, kind="stable"):
-        alive = sizes[row] > 0
-        if visible[row] and len(chosen) < MAX_BANDS and crowd[alive].max() < at_once:
-            chosen.append(row)
-            crowd += alive
+    chosen = _largest(sizes, at_once, np.isin(communities, named))
 
     database.register("bands", pa.table({"community": pa.array(communities[chosen], pa.int64())}))
     moves = database.execute(_MOVES, {"pool": POOL, "most": MAX_MOVES}).fetchnumpy()
     return Bands(communities[chosen], sizes[chosen], np.column_stack([*moves.values()]))
+
+
+def _largest(sizes: np.ndarray, at_once: int, is_named: np.ndarray) -> list[int]:
+    """Rows by the area of their bands, after the named ones and the largest of the end, which readers look for."""
+    is_first = np.zeros(len(sizes), bool)
+    is_first[np.argsort(-sizes[:, -1], kind="stable")[: at_once // 4]] = True
+    thinnest = _SLIVER * sizes.sum(axis=0).max() / at_once
+    chosen: list[int] = []
+    crowd = np.zeros(sizes.shape[1], np.int64)
+    for row in np.lexsort((-sizes.sum(axis=1), ~is_first | (sizes[:, -1] == 0), ~is_named)):
+        alive = sizes[row] > 0
+        is_worthy = len(chosen) < at_once * (_TURNOVER if sizes[row].max() >= thinnest else 1)
+        fills_a_hole = crowd[alive].min() == 0
+        if (is_worthy or is_named[row] or fills_a_hole) and crowd[alive].max() < at_once:
+            chosen.append(row)
+            crowd += alive
+    return chosen

@@ -51,7 +51,7 @@ def gather(
 
     columns = choose_columns(database, first, last)
     create_column_macro(database, columns, newest)
-    bands = choose_bands(database, len(columns.versions), at_once, settings.min_size)
+    bands = choose_bands(database, len(columns.versions), at_once, settings.min_size, [*names])
     rows = sum(file.rows for file in manifest.files if file.kind == "log")
     share_in_window = min(1, (window_steps(settings) or newest) / newest)
     details = describe_bands(database, bands, columns.versions, int(rows * share_in_window))
@@ -62,7 +62,7 @@ def gather(
         "settings": as_text(settings),
         "newest": newest,
         "clock": _clock(database),
-        "columns": database.execute(_TRENDS, [columns.versions.tolist()]).to_arrow_table().to_pylist(),
+        "columns": database.sql(_TRENDS, params=[columns.versions.tolist()]).to_arrow_table().to_pylist(),
         "stride": columns.stride,
         "breaks": columns.breaks,
         "bands": [

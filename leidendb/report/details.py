@@ -23,7 +23,7 @@ _LINKS = """
                greatest(size_before, size_after) AS nodes
         FROM events WHERE event IN ('split', 'merge')
     )
-    SELECT band, count(*) OVER (PARTITION BY band), version, event, link.community, other, nodes
+    SELECT band, count(*) OVER (PARTITION BY band), version, event, link.community, other
     FROM link SEMI JOIN bands ON bands.community = band
     QUALIFY row_number() OVER (
         PARTITION BY band ORDER BY link.community = band DESC, nodes DESC, version, link.community

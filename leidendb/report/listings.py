@@ -19,7 +19,7 @@ _EVENTS = """
         LIMIT ?
     ) ORDER BY version, community
 """
-# `bytes` is at least what a node takes in the page, where `<` is written as six characters.
+# `bytes` is what a node takes in the page, where `<` is written as six characters.
 _PATHS = """
     WITH stay AS NOT MATERIALIZED (
         FROM membership WHERE valid_from <= $last AND coalesce(valid_to > $first, true)
@@ -27,7 +27,7 @@ _PATHS = """
         SELECT node, node IN (SELECT unnest($named::VARCHAR[])) AS is_named,
                sum(least(valid_to, $last + 1) - greatest(valid_from, $first))
                    FILTER (community IN (FROM bands)) AS time_in_bands,
-               strlen(replace(to_json(node)::VARCHAR, '<', '......')) + 4
+               strlen(replace(to_json(node)::VARCHAR, '<', '......')) + 3
                    + sum(strlen(concat(community, valid_from, coalesce(valid_to, 0))) + 3) AS bytes
         FROM stay GROUP BY node
     ), kept AS (

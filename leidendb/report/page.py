@@ -20,7 +20,18 @@ from leidendb.output import printable
 from leidendb.report.content import Content, gather
 from leidendb.settings import whole_number
 
-_SCRIPTS = ("model", "layout", "timeline", "trends", "community", "search", "events", "main")
+_SCRIPTS = (
+    "model",
+    "layout",
+    "axis",
+    "labels",
+    "timeline",
+    "trends",
+    "community",
+    "search",
+    "events",
+    "main",
+)
 
 
 def write_report(

@@ -15,41 +15,46 @@ function showCommunity(id) {
   } else {
     panel.append("p").text("This community has no band of its own, so the report holds only its events. SQL has the rest:");
   }
-  panel.append("button").attr("id", "its-events").style("margin-top", "8px").text("List its events")
-    .on("click", () => listEventsOf(id));
-  panel.append("code").style("clear", "both").style("margin-top", "42px")
-    .text(`FROM community_history(${id});\nFROM lineage(${id});`);
+  panel.append("code").text(`FROM community_history(${id});\nFROM lineage(${id});`);
+  panel.append("p").append("button").attr("id", "its-events").text("List its events").on("click", () => listEventsOf(id));
 }
 
 function showLargest() {
   panel.append("h2").text("Largest communities");
   const hint = bands.length ? "Click one, here or on the timeline, for its life, lineage and members." : "None is drawn.";
   panel.append("p").attr("class", "quiet").text(hint);
-  const peakOf = (band) => d3.max(band.sizes);
   fillTable(panel.append("table"), [
     ["Community", "community", (band) => band.id],
-    ["Peak drawn", "number", peakOf],
-    ["At the end", "number", (band) => band.sizes.at(-1)],
-  ], d3.sort(bands, (band) => -peakOf(band), (band) => band.id).slice(0, 15));
+    ["Peak size", "number", (band) => band.peak],
+    ["Size now", "number", (band) => band.size],
+  ], d3.sort(bands, (band) => -band.peak, (band) => band.id).slice(0, 15));
 }
 
 function showLife({ born, died, peak, size, sizes, colour }) {
-  const end = died === null ? `${counted(size, "node")} as of ${asOf(data.newest)}` : `Ended ${asOf(died)}`;
-  panel.append("p").attr("id", "life").text(`Began ${asOf(born)}. ${end}. At its peak, ${counted(peak, "node")}.`);
+  const facts = [
+    ["Began", asOf(born)],
+    died === null ? ["Size now", whole(size)] : ["Ended", asOf(died)],
+    ["Peak size", whole(peak)],
+  ];
+  const rows = panel.append("table").attr("id", "life").selectAll().data(facts).join("tr");
+  rows.append("th").text(([fact]) => fact);
+  rows.append("td").text(([, value]) => value);
   const chart = panel.append("svg").attr("viewBox", "0 0 280 46").attr("role", "img").attr("aria-label", "Its size over time");
-  drawSeries(chart, sizes, d3.scaleLinear([0, columns.length - 1], [2, 278]), 4, 44).attr("fill", colour).attr("fill-opacity", 0.7);
+  const y = d3.scaleLinear([0, d3.max(sizes)], [46, 4]);
+  const steps = d3.area((_, column) => (280 * column) / sizes.length, 46, y).curve(d3.curveStepAfter);
+  chart.append("path").attr("d", steps([...sizes, sizes.at(-1)])).attr("fill", colour);
 }
 
 function showLineage({ id, links, linkCount = 0 }) {
   panel.append("h3").text("Lineage");
   if (!links.length) return panel.append("p").attr("class", "quiet").text("No split or merge.");
   const relation = ([, kind, community]) => (
-    kind === "split" ? (community === id ? "split from" : "gave rise to") : community === id ? "merged into" : "took in"
+    kind === "split" ? (community === id ? "split from" : "spun off") : community === id ? "merged into" : "took in"
   );
-  fillTable(panel.append("table").attr("id", "lineage"), [
-    ["As of", "time", ([version]) => asOf(version).slice(0, 16)],
-    ["It", "text", relation],
-    ["Community", "community", ([, , community, other]) => (community === id ? other : community)],
+  fillTable(panel.append("div").attr("class", "wide").append("table").attr("id", "lineage"), [
+    ["As of", "time", ([version]) => asOf(version)],
+    ["Event", "text", relation],
+    ["", "community", ([, , community, other]) => (community === id ? other : community)],
   ], links);
   if (linkCount > links.length) {
     panel.append("p").attr("class", "quiet").text(`The largest ${links.length} of ${whole(linkCount)} splits and merges.`);

@@ -11,28 +11,32 @@ function summarise() {
   const happened = Object.keys(MARKS).filter((kind) => data.eventCounts[kind]).map((kind) => counted(data.eventCounts[kind], kind));
   const story = happened.length ? `: ${new Intl.ListFormat("en-GB").format(happened)}` : "";
   d3.select("#summary").text(`${counted(data.nodes, "node")} in ${counted(last - first + 1, "version")}, ${span}${story}.`);
+}
 
+function sayWhatIsLeftOut() {
+  const [first, last] = [columns[0].version, columns.at(-1).version];
   const notes = [
     !data.nodes && "The graph has no edges in this time range.",
     data.stride > 1 && `Thinned to ${columns.length} of ${whole(last - first + 1)} versions, about one in ${whole(data.stride)}; `
       + "a community that lived only between two of them is not drawn. A shorter time range shows more.",
-    mostPooled > 0 && `Drawn: ${counted(bands.length, "community", "communities")}, the largest of their time. `
+    mostPooled > 0 && `Drawn: ${counted(bands.length, "community", "communities")}, the largest and longest-lived. `
       + `All others are pooled in the grey band, up to ${counted(mostPooled, "node")}`
       + (poolSqueeze > 1 ? `, at 1/${whole(poolSqueeze)} of the scale.` : "."),
     data.breaks.length > 0 && "Long stretches without edges are cut short.",
-    data.moves.length > 0 && "Ribbons too thin to see are left out.",
+    frame.ribbons.length < data.moves.length && "Thin ribbons, and most of those of the pooled nodes, are left out.",
     last === data.newest && "The newest version is open, and may still change.",
   ];
-  d3.select("#notes").append("li").text(notes.filter(Boolean).join(" "));
+  d3.select("#notes").text(notes.filter(Boolean).join(" "));
 }
 
 function draw() {
   const visible = scroller.clientWidth;
   const centre = (scroller.scrollLeft + visible / 2) / (frame?.width ?? visible);
-  frame = layOut(visible * zoom, Math.max(200, Math.min(crowd > 12 ? 620 : 520, 120 + 70 * crowd)), 32);
+  frame = layOut(visible * zoom, Math.max(200, Math.min(crowd > 12 ? 620 : 520, 120 + 70 * crowd)), AXIS_HEIGHT);
   drawTimeline(frame);
   drawTrends(frame);
   highlight(frame);
+  sayWhatIsLeftOut();
   scroller.scrollLeft = centre * frame.width - visible / 2;
   d3.select("#zoom-out").property("disabled", zoom === 1);
   d3.select("#zoom-in").property("disabled", zoom === MAX_ZOOM);

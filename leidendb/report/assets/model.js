@@ -84,11 +84,11 @@ function withTip(shapes, textOf) {
 // A band takes the colour least used by the bands that live near it or trade nodes with it.
 function assignColours() {
   const traded = d3.rollup(data.moves, (moves) => moves.length, ([, from, to]) => d3.sort([from, to]).join());
-  const stacks = columns.map((_, column) => bands.filter((band) => band.sizes[column] || band.sizes[column - 1]));
+  const neighbours = d3.pairs([[], ...stacks], (before, now) => d3.sort(d3.union(before, now), (band) => rankOf.get(band)));
   for (const band of d3.sort(bands, (band) => -d3.sum(band.sizes))) {
     const clash = new Map(PALETTE.map((colour) => [colour, 0]));
     const add = (other, amount) => other.colour && clash.set(other.colour, clash.get(other.colour) + amount);
-    for (const stack of stacks.filter((stack) => stack.includes(band))) {
+    for (const stack of neighbours.filter((stack) => stack.includes(band))) {
       const place = stack.indexOf(band);
       stack.forEach((other, index) => add(other, 1 + 12 / (index - place) ** 2));
     }
