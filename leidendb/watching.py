@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from threading import Event
 
@@ -61,35 +62,33 @@ class Watch:
 
     def _ingest(self, attempts: list[Attempt]) -> None:
         """One commit for all, since each commit of old rows is a replay."""
-        try:
-            while sound := [attempt for attempt in attempts if attempt.error is None]:
-                try:
-                    commit = self._write(
-                        lambda resources: self.writer.ingest(
-                            sound, resources, self.skip_bad_rows, self.allow_gaps
-                        )
+        while attempts:
+            try:
+                commit = self._write(
+                    partial(
+                        self.writer.ingest,
+                        attempts,
+                        skip_bad_rows=self.skip_bad_rows,
+                        allow_gaps=self.allow_gaps,
                     )
-                except Spoiled:
-                    continue
-                except InputError as error:
-                    if _blame(sound, error):
-                        continue
-                    self._ingest(sound[: len(sound) // 2])
-                    self._ingest(sound[len(sound) // 2 :])
+                )
+            except Spoiled:
+                pass
+            except InputError as error:
+                if not _blame(attempts, error):
+                    self._ingest(attempts[: len(attempts) // 2])
+                    self._ingest(attempts[len(attempts) // 2 :])
                     return
-                for attempt in sound:
-                    if attempt.error is None:
-                        self.sources.settle(attempt)
+            else:
+                self.sources.settle(attempts)
                 self._announce(commit)
                 return
-        finally:
-            for attempt in attempts:
-                if attempt.error is not None:
-                    self.sources.settle(attempt)
+            self.sources.settle([attempt for attempt in attempts if attempt.error])
+            attempts = [attempt for attempt in attempts if not attempt.error]
 
     def _advance(self, step_start: int) -> None:
         if step_start != self._advanced_to:
-            commit = self._write(lambda resources: self.writer.advance(step_start, resources))
+            commit = self._write(partial(self.writer.advance, step_start))
             self._advanced_to = step_start if commit.versions else None  # an empty store has no time yet
             self._announce(commit)
 
@@ -133,8 +132,8 @@ class Watch:
 def _blame(attempts: list[Attempt], error: InputError) -> bool:
     """Lays an error of the whole commit, such as a stray time, on the source that it names."""
     for attempt in attempts:
-        if len(attempts) == 1 or str(error).startswith(f"{attempt.name}, {attempt.unit} "):
-            named = str(error).startswith(attempt.name)
+        named = str(error).startswith((f"{attempt.name}, {attempt.unit} ", f"{attempt.name}: "))
+        if named or len(attempts) == 1:
             attempt.error = error if named else InputError(f"{attempt.name}: {error}")
             return True
     return False

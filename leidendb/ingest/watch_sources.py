@@ -65,7 +65,7 @@ class Attempt:
         self._stop = stop
 
     def read(self, context: ReadContext) -> Iterator[Batch]:
-        self.receipt, self.notes = None, []
+        self.receipt, self.error, self.notes = None, None, []
         held: list[Batch] = []
         size, started = 0, time.monotonic()
         try:
@@ -154,8 +154,12 @@ class Watched:
             self._reports.keep_only(present.union(subjects))
         return attempts
 
-    def settle(self, attempt: Attempt) -> None:
-        """Call this once the attempt has failed, or its rows are committed."""
+    def settle(self, attempts: Sequence[Attempt]) -> None:
+        """Call this once each attempt has failed, or its rows are committed."""
+        for attempt in attempts:
+            self._settle(attempt)
+
+    def _settle(self, attempt: Attempt) -> None:
         error, held_back = attempt.error, getattr(attempt.source, "held_back", False)
         if not held_back:  # a half-written last line is normal, and no news
             self._reports.update(attempt.name, *attempt.notes, *([str(error)] if error else []))
