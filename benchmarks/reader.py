@@ -41,7 +41,7 @@ def with_duckdb(path):
     connection.execute("SET enable_progress_bar = false")
     started = time.perf_counter()
     connection.execute("CREATE TABLE edges AS FROM read_csv(?)", [path])
-    return time.perf_counter() - started, connection.sql("SELECT count(*) FROM edges").fetchone()[0]
+    return time.perf_counter() - started, connection.sql("SELECT count(*) FROM edges").fetchall()[0][0]
 
 
 def with_leidendb(path):

@@ -19,6 +19,7 @@ from leidendb.ingest.values import (
     Mask,
     Values,
     as_text,
+    byte_range,
     decoded,
     is_date,
     mask,
@@ -146,7 +147,7 @@ class _Checker:
         self._reject(
             needed & (sizes > MAX_ID_BYTES), f"the {what} is over {MAX_ID_BYTES:,} bytes long. Shorten it"
         )
-        if values.type == pa.string():
+        if byte_range(text)[0] == 0:
             self._reject(needed & mask(pc.match_substring(text, "\0")), f"the {what} holds a NUL. Remove it")
         return _where(needed, text)
 

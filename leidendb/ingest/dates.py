@@ -61,7 +61,7 @@ class OrderVotes(NamedTuple):
 
 def order_votes(text: Values) -> OrderVotes | None:
     """None if no value is written as 01/02/2024."""
-    if not matches(text, r"^(\pL+\.?,? +)?\d\d?[-/.] ?\d").any():
+    if _from_iso(text) is not None or not matches(text, r"^(\pL+\.?,? +)?\d\d?[-/.] ?\d").any():
         return None
     parts = _Parts(pc.extract_regex(whole(text), _PATTERNS[1]))
     first, middle, last = (parts.number(name) for name in ("first", "middle", "year"))
@@ -83,11 +83,9 @@ def order_votes(text: Values) -> OrderVotes | None:
 
 def parse_dates(text: Values, order: str | None, zone: tzinfo) -> Instants:
     """UNREADABLE where a value is no date. A time without an offset is on the zone's wall clock."""
-    for kind in (pa.timestamp("us"), pa.timestamp("us", "UTC")):
-        with suppress(pa.ArrowInvalid):
-            text[:16].cast(kind)  # a cast that fails is slow, so fail early
-            instants = np.asarray(text.cast(kind).cast(pa.int64()))
-            return instants if kind.tz else from_wall_clock(instants, zone)
+    if (timestamps := _from_iso(text)) is not None:
+        instants = np.asarray(timestamps.cast(pa.int64()))
+        return instants if timestamps.type.tz else from_wall_clock(instants, zone)
     instants = np.full(len(text), UNREADABLE)
     rest, text = np.arange(len(text)), whole(text)
     for pattern in _PATTERNS:
@@ -98,6 +96,15 @@ def parse_dates(text: Values, order: str | None, zone: tzinfo) -> Instants:
             )
             rest, text = rest[~found], text.filter(~found)
     return instants
+
+
+def _from_iso(text: Values) -> Values | None:
+    """The quick way, if all values are ISO 8601 and either all or none have an offset."""
+    for kind in (pa.timestamp("us"), pa.timestamp("us", "UTC")):
+        with suppress(pa.ArrowInvalid):
+            text[:16].cast(kind)  # a cast that fails is slow, so fail early
+            return text.cast(kind)
+    return None
 
 
 def parse_formatted(text: Values, time_format: str, zone: tzinfo) -> Instants:

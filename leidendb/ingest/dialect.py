@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import asdict, dataclass, field
 from functools import cache
+from itertools import islice
 from typing import Any, NamedTuple
 
 from leidendb.ingest.chunks import Origin, distinct_names
@@ -122,13 +123,15 @@ def sniff(head: str, options: ReadOptions, origin: Origin) -> Opening | None:
 
 def _sample(lines: list[str], skip_first: bool, options: ReadOptions) -> list[tuple[int, str]]:
     """The first lines that are not comments, with their indices. A quoted line break joins two."""
-    numbered = [
-        (number, line) for number, line in enumerate(lines[:5_000]) if number >= skip_first and line.strip()
-    ]
-    if options.comments is not False:
-        plain = [(number, line) for number, line in numbered if not re.match(COMMENT, line)]
-        tagged = [(number, line) for number, line in numbered if re.match(MAYBE_ID + r".*[,;|\s]\S*\d", line)]
-        numbered = plain if plain or options.comments else tagged
+    filled = [(number, line) for number, line in enumerate(lines) if number >= skip_first and line.strip()]
+    plain = (
+        pair for pair in filled if options.comments is False or not pair[1].lstrip(" ").startswith(("#", "%"))
+    )
+    numbered = list(islice(plain, 10 * _SAMPLE_LINES))
+    if not numbered and options.comments is None:  # perhaps edges between hashtags, which must not vanish
+        numbered = [
+            pair for pair in filled[:_SAMPLE_LINES] if re.match(MAYBE_ID + r"\S*[,;|\s]\S", pair[1][:500])
+        ]
     sample: list[tuple[int, str]] = []
     size = index = 0
     while index < len(numbered) and len(sample) < _SAMPLE_LINES and (size < _SAMPLE_BYTES or len(sample) < 3):

@@ -18,7 +18,7 @@ from leidendb.ingest.once import identity_of
 from leidendb.ingest.options import ReadOptions
 from leidendb.ingest.source import Batch, ReadContext, Receipt
 from leidendb.ingest.tables import TableReader
-from leidendb.ingest.values import decoded, shown
+from leidendb.ingest.values import decoded, shown, text_bytes
 
 _KINDS = {"pandas": "pandas frame", "polars": "Polars frame", "duckdb": "DuckDB relation"}
 
@@ -160,10 +160,7 @@ class _Digest:
         if values.type == pa.large_binary():
             values = values.drop_null()
             self._add(f"{part} sizes", np.asarray(pc.binary_length(values)))
-            first, last = np.frombuffer(values.buffers()[1], np.int64)[
-                [values.offset, values.offset + len(values)]
-            ]
-            self._add(f"{part} text", (values.buffers()[2] or b"")[int(first) : int(last)])
+            self._add(f"{part} text", text_bytes(values))
         elif pa.types.is_primitive(kind) and not pa.types.is_null(kind) and kind.bit_width in (8, 16, 32, 64):
             self._add(f"{part} {kind}", np.asarray(values.drop_null().view(f"int{kind.bit_width}")))
         elif pa.types.is_decimal(kind) or pa.types.is_boolean(kind):

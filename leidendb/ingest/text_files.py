@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import re
 from collections.abc import Generator, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from itertools import islice
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from leidendb.errors import InputError
-from leidendb.ingest.chunks import Chunk, rejects
+from leidendb.ingest.chunks import Chunk, read_ahead, rejects
 from leidendb.ingest.delimited import DelimitedParser
 from leidendb.ingest.dialect import Dialect, Opening, sniff
 from leidendb.ingest.endings import Ending
@@ -58,7 +58,8 @@ class TextFile:
             return None
         self._resume(found)
         start, ending = self._bytes, Ending(file, self._earlier.get("ending"))
-        yield from ending.follow(reader.read(self._chunks(found.extended is not None)))
+        with closing(read_ahead(self._chunks(found.extended is not None))) as chunks:
+            yield from ending.follow(reader.read(chunks))
         any_rows = ending.any_rows
         if self.held_back and file.growing and not any_rows:
             raise file.unfinished()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from datetime import UTC
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from leidendb.ingest.dates import UNREADABLE, from_wall_clock, parse_dates
 from leidendb.ingest.limits import MAX_STEP_NUMBER
-from leidendb.ingest.values import NUMBER, Mask, Values, as_text, matches, to_numbers
+from leidendb.ingest.values import NUMBER, Mask, Values, as_text, byte_range, matches, to_numbers
 from leidendb.timeline import DAY, EARLIEST, LATEST, SECOND, Calendar, Instants
 
 DATES = "date"  # stands where a unit would, for times that are not numbers
@@ -41,6 +42,8 @@ def from_timestamps(values: Values, calendar: Calendar) -> Instants:
 
 def from_numbers(values: Values, unit: str, decimal: str | None, calendar: Calendar) -> Instants:
     """UNREADABLE where a value is no number of this unit; LATEST where it is out of range."""
+    if unit in ("s", "ms", "us", "ns") and (counts := _whole_numbers(values)) is not None:
+        return _scaled(counts, unit)
     numbers = loose_numbers(values, decimal)
     readable = ~np.isnan(numbers)
     if unit in ("year", "step"):
@@ -62,6 +65,15 @@ def from_numbers(values: Values, unit: str, decimal: str | None, calendar: Calen
     else:
         instants = _scaled(counts, unit) + np.round((numbers - floors) * _MICROSECONDS[unit]).astype(np.int64)
     return np.where(readable, instants, UNREADABLE)
+
+
+def _whole_numbers(values: Values) -> Instants | None:
+    """The quick way, if every value is an integer. Arrow would also take 0x10 for one."""
+    if pa.types.is_integer(values.type) or (values.type == pa.string() and byte_range(values)[1] <= ord("9")):
+        with suppress(pa.ArrowInvalid):
+            values[:16].cast(pa.int64())
+            return None if values.null_count else np.asarray(values.cast(pa.int64()))
+    return None
 
 
 def _scaled(counts: Instants, unit: str) -> Instants:

@@ -93,7 +93,28 @@ def as_text(values: Values) -> Values:
             values = database.sql("SELECT id::UUID::VARCHAR FROM ids").to_arrow_table().column(0)
     text = values.cast(pa.string())
     text = text.fill_null("") if text.null_count else text
-    return text if is_number(values) else pc.utf8_trim_whitespace(text)
+    least, most = byte_range(text)
+    return text if least > ord(" ") and most < 128 else pc.utf8_trim_whitespace(text)
+
+
+def byte_range(text: Values) -> tuple[int, int]:
+    """The lowest and highest byte in a column: a far quicker test than any that looks at each value."""
+    least, most = 255, 0
+    for piece in text.chunks if isinstance(text, pa.ChunkedArray) else [text]:
+        if len(data := text_bytes(piece)):
+            least, most = min(least, int(data.min())), max(most, int(data.max()))
+    return least, most
+
+
+def text_bytes(text: pa.Array) -> NDArray[np.uint8]:
+    """Of all the values of a string or large_binary array, end to end."""
+    _, offsets, data = text.buffers()
+    if not len(text) or data is None:
+        return np.empty(0, np.uint8)
+    ends = np.frombuffer(
+        offsets, np.int32 if text.type == pa.string() else np.int64, text.offset + len(text) + 1
+    )
+    return np.frombuffer(data, np.uint8)[ends[text.offset] : ends[-1]]
 
 
 def text_or_blank(values: Values) -> Values:
@@ -120,7 +141,7 @@ def to_numbers(values: Values, decimal: str | None) -> NDArray[np.float64]:
 
 def decimal_votes(text: Values) -> tuple[int, int, Mask]:
     """How many values need a decimal point, how many a comma, and which ones change with the choice."""
-    if pc.all(pc.ascii_is_decimal(text)).as_py():
+    if byte_range(text)[0] > ord("."):
         return 0, 0, np.zeros(len(text), bool)
     point, comma = matches(text, _NUMBERS["."]), matches(text, _NUMBERS[","])
     return int((point & ~comma).sum()), int((comma & ~point).sum()), matches(text, _FITS_EITHER_MARK)
