@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import shutil
-import stat
 import tempfile
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
@@ -68,7 +67,7 @@ class SparkReduction(Reduction):
         allow_gaps: bool,
         scratch: Path | None,
     ) -> Generator[Source, None, None]:
-        with _staging_folder(self._staging or scratch or tempfile.gettempdir()) as folder:
+        with _staging_folder(self._staging or scratch) as folder:
             cutoff = lateness_cutoff(manifest)
             job = Job(manifest.settings, self._options, EARLIEST if cutoff is None else cutoff, folder)
             with session_for(self._spark) as session, failure_explained():
@@ -107,13 +106,12 @@ def _as_file(source: Source) -> FileSource:
 
 
 @contextmanager
-def _staging_folder(parent: str | os.PathLike[str]) -> Iterator[Path]:
-    folder = Path(parent).resolve() / f"leidendb-{os.urandom(8).hex()}"
+def _staging_folder(shared: str | os.PathLike[str] | None) -> Iterator[Path]:
+    folder = Path(shared or tempfile.gettempdir()).resolve() / f"leidendb-{os.urandom(8).hex()}"
     try:
-        # Executors may be other users. A folder that is open to all, such as /tmp, grants them nothing.
-        mode = stat.S_IMODE(folder.parent.stat().st_mode)
         folder.mkdir(0o700)
-        folder.chmod(0o700 if mode & stat.S_ISVTX else mode)
+        if shared:
+            shutil.copymode(shared, folder)  # executors may be other users
     except OSError as error:
         raise unshared(folder, error.strerror or str(error)) from None
     try:

@@ -49,7 +49,7 @@ def _two_floats(sums: Limbs) -> tuple[Floats, Floats, NDArray[np.bool_]]:
     weights = _rounded(sums)
     rest = sums - to_limbs(weights)
     residues = _rounded(rest)
-    return weights, residues, ~_carried(rest - to_limbs(residues)).any(axis=0)
+    return weights, residues, np.count_nonzero(_carried(rest - to_limbs(residues)), axis=0) == 0
 
 
 def _rounded(limbs: Limbs) -> Floats:
