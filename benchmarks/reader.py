@@ -39,8 +39,10 @@ def with_duckdb(path):
 
     connection = duckdb.connect()
     connection.execute("SET enable_progress_bar = false")
+    with open(path) as file:  # left to itself, DuckDB takes whitespace text for a single column
+        options = "" if "," in file.readline() else ", delim = ' ', header = false"
     started = time.perf_counter()
-    connection.execute("CREATE TABLE edges AS FROM read_csv(?)", [path])
+    connection.execute(f"CREATE TABLE edges AS FROM read_csv(?{options})", [path])
     return time.perf_counter() - started, connection.sql("SELECT count(*) FROM edges").fetchall()[0][0]
 
 

@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from leidendb.errors import InputError
 from leidendb.ingest import names as usual
@@ -29,7 +30,8 @@ from leidendb.ingest.values import (
 
 _SAMPLE_ROWS = 1_000
 _OVERLAP_ROWS = 50_000
-_CLOCK = r"^\d\d?:\d\d"
+_CLOCK = r"^\d\d?:\d\d[\w:.+ -]{0,20}$"
+_BARE_DATE = r"^([^:]*[^\d.:][^:]*|\d+\.\d+\.\d+|\d{8})$"
 
 
 def sample(values: Values) -> Values:
@@ -80,6 +82,10 @@ def find_columns(
             if not {role, name} & finder.ignored and not (role == "weight" and finder.holds_times(name)):
                 finder.roles[role] = name
     return finder.find()
+
+
+def _ascends(numbers: NDArray[np.float64]) -> bool:
+    return bool(np.isfinite(numbers).all() and (np.diff(numbers) >= 0).all())
 
 
 class _Finder:
@@ -161,17 +167,25 @@ class _Finder:
         if self.options.at is not None and "src" in self.roles and not self.headless:
             return
         if "time" not in self.roles:
-            named = [name for name in self._filled() if usual.best_named([name], usual.TIME_NAMES)]
-            dated = [name for name in named if self.holds_times(name)]
-            self._assign("time", usual.best_named(dated or named, usual.TIME_NAMES))
-        if "time" not in self.roles:
-            self._assign("time", usual.best_named(self._free(), usual.TIME_NAMES[:1]))
+            self._time_by_name()
         if "time" not in self.roles and len(self.names) > 2:
             self._time_by_content()
-        if "time" in self.roles and self._holds(self.roles["time"], r"^[^:]*[^\d.:][^:]*$"):
+        if "time" in self.roles and self._holds(self.roles["time"], _BARE_DATE):
             after = self.names[self.names.index(self.roles["time"]) + 1 :][:1]
             nearby = [name for name in self._free() if name in after or usual.plain(name) == "time"]
             self._assign("clock", [name for name in nearby if self._holds(name, _CLOCK)][:1])
+
+    def _time_by_name(self) -> None:
+        named = [name for name in self._filled() if usual.best_named([name], usual.TIME_NAMES)]
+        named = [name for name in named if not self._holds(name, _CLOCK)] or named
+        best = usual.best_named(named, usual.TIME_NAMES) or usual.best_named(
+            self._free(), usual.TIME_NAMES[:1]
+        )
+        if not any(map(self.holds_times, best)):  # a `time` beside a `date` may be a duration
+            best += [name for name in named if self.holds_times(name)]
+        if list(map(usual.plain, best)) == ["year"]:
+            best += usual.best_named(self._free(), [["month"]])
+        self._assign("time", best)
 
     def _time_by_content(self) -> None:
         free = self._filled()
@@ -193,21 +207,25 @@ class _Finder:
         if len(free) < 3 or "src" in self.roles or "dst" in self.roles:
             return
         ends, dated = self._ends(free), self.options.at is not None
-        if ends == 1:
-            if dated or not self._holds(free[0], NUMBER) or not (told or self._rises(free[0])):
+        first, third, last = (loose_numbers(self.sample(name)) for name in (free[0], free[2], free[-1]))
+        if ends == 1 and not (told and _ascends(last)):
+            if dated or not (self._rises(free[0]) or (told and _ascends(first))):
                 raise self._unclear()
             self.roles["time"] = free[0]
-        elif not dated and len(free) <= 4 and all(self._holds(name, NUMBER) for name in free[2:]):
-            last, third = (loose_numbers(self.sample(name)) for name in (free[-1], free[2]))
-            if len(free) == 4:
-                fits = ends == 0 and len(np.unique(last)) > 2 * len(np.unique(third))
-            else:
-                years = len(last) >= 3 and look_like_years(last)
-                fits = years or (
-                    (ends == 0 or not self._holds(free[0], NUMBER)) and (told or self._rises(free[2]))
-                )
-            if fits:
-                self.roles["time"] = free[-1]
+            return
+        if dated or len(free) > 4:
+            return
+        leading = ends == 0 or not self._holds(free[0], NUMBER)  # the ends surely come first
+        if not all(self._holds(name, NUMBER) for name in free[2:]):
+            fits = len(free) == 3 and self.options.time_format is not None
+        elif told:
+            fits = leading or (_ascends(last) and not (first > last.max()).all())
+        elif len(free) == 4:
+            fits = leading and len(np.unique(last)) > 2 * len(np.unique(third))
+        else:
+            fits = (len(last) >= 3 and look_like_years(last)) or (leading and self._rises(free[2]))
+        if fits:
+            self.roles["time"] = free[-1]
 
     def _rises(self, name: str) -> bool:
         """Whether the column mostly counts upwards, as times do and weights do not."""
@@ -289,5 +307,6 @@ class _Finder:
     def _no_time(self) -> InputError:
         return self.origin.error(
             f"no column is clearly the time. {self._described()} "
-            "Name it with --time (a name, or a position counted from 1), or date all rows with --at."
+            "Name it with --time (a name, or a position counted from 1) and, for small numbers, give their "
+            "--time-unit; or date all rows with --at."
         )

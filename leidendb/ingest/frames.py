@@ -30,6 +30,8 @@ def _library(frame: object) -> str:
 
 def is_frame(candidate: object) -> bool:
     kind = type(candidate)
+    if kind.__name__ in ("Series", "ChunkedArray"):
+        return False
     return hasattr(kind, "__arrow_c_stream__") or (
         _library(candidate) == "polars" and hasattr(kind, "collect")
     )
@@ -103,6 +105,8 @@ def _from_pandas(frame: Any) -> pa.Table:
             frame = frame.rename_axis(names).reset_index(allow_duplicates=True)
     columns = []
     for _, series in frame.items():
+        if str(series.dtype).startswith("period"):
+            series = series.dt.start_time
         try:
             # Arrow would give mixed objects one type: all the first one's time zone, say, or rounded to floats.
             mixed = series.dtype == object and set(map(type, series.dropna())) not in (

@@ -103,7 +103,7 @@ def _stands_out(row: Row, below: Sequence[Row], options: ReadOptions, origin: Or
     if any(re.match(r"[+-]?\d", cell) or is_moment(cell) or cell.lower() in _MISSING for cell in filled):
         return False
     if not below:
-        return options.at is None and len(filled) > 2  # an edge would have had a time
+        return options.at is None and bool(usual.best_named(filled, usual.TIME_NAMES))
     typed = [place for place in _typed_columns(below) if place < len(row)]
     if typed:
         return any(row[place] for place in typed) and not _recurs(row, below)

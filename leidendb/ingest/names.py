@@ -24,7 +24,7 @@ END_NAMES = frozenset(name for pair in PAIRS for name in pair)
 # Within each role, a name of an earlier group beats one of a later group.
 TIME_NAMES = (
     ("time", "timestamp", "ts", "t", "datetime"),
-    ("date", "unixtime", "unixts", "epoch", "eventtime", "createdat", "timeset"),
+    ("date", "unixtime", "unixts", "epoch", "eventtime", "createdat", "timeset", "when"),
     ("year", "step", "timestep", "day"),
 )
 WEIGHT_NAMES = (("weight", "weights", "edgeweight"), ("w", "count"))
@@ -33,8 +33,8 @@ UNITS_BY_NAME = {"year": "year", "step": "step", "timestep": "step"}
 
 
 def plain(name: str) -> str:
-    """`From_Node ID` as `fromnodeid`. What tells repeated names apart goes too."""
-    return re.sub(r" \(column \d+\)$|[\s_-]|^[#%]", "", name).casefold()
+    """`From_Node ID` as `fromnodeid`. A remark in brackets goes too."""
+    return re.sub(r"\(.{0,40}\)$|[\s_-]|^[#%]", "", name).casefold()
 
 
 def is_unnamed(name: str) -> bool:

@@ -58,6 +58,10 @@ def test_flags_take_names_or_positions(write):
         (f"src,dst,time\na,b,{T}\n", {"weight": "cost"}, "--weight cost matches no column. .*src, dst, time"),
         (f"src,dst,time\na,b,{T}\n", {"src": 4}, "--src 4 matches no column"),
         (f"src,dst,time\na,b,{T}\n", {"src": 1, "dst": "src"}, "two roles"),
+        ("28840 574 1362\n", {"time_unit": "s"}, "--time"),
+        ("src,dst,date,time\na,b,2024-03-01,1030\n", {}, "--time"),
+        ("src,dst,year,month\na,b,2024,3\n", {}, "--time"),
+        ("alice,bob,yesterday\n", {}, "--time"),
         ("a:b:1\nc:d:2\n", {}, "--delimiter"),
         ("".join(f"{row} {row % 5} {row % 7} {T}\n" for row in range(40)), {}, "--src, --dst"),
     ],
@@ -74,6 +78,11 @@ def test_seconds_from_zero_are_told_from_ids(write, template):
     rng = random.Random(1)
     rows = [(str(rng.randrange(30)), str(rng.randrange(30)), 900 * row, 1) for row in range(200)]
     assert read(write("".join(template.format(i=i, j=j, t=t) + "\n" for i, j, t, _ in rows))) == rows
+
+
+def test_with_a_unit_small_times_are_found_in_a_small_file(write):
+    expected = [("3", "1", 1, 1), ("1", "2", 1, 1), ("4", "1", 2, 1)]
+    assert read(write("3 1 1\n1 2 1\n4 1 2\n"), time_unit="s") == expected
 
 
 def test_phone_numbers_are_not_taken_for_epochs(write):

@@ -36,6 +36,8 @@ ROWS = f"a,b,{T}\nc,d,{T + 1}\n"
         "src dst time\na b 2024-03-01 11:00:00 AM\nc d 2024-03-01 11:00:01 AM\n",
         "src dst date time\na b 2024-03-01 11:00:00\nc d 2024-03-01 11:00:01\n",
         "time,src,dst,date\n11:00,a,b,2024-03-01\n11:00:01,c,d,2024-03-01\n",
+        "src,dst,date,time\na,b,20240301,11:00\nc,d,20240301,11:00:01\n",
+        "src;dst;Date (local);Time\na;b;1 Mar 2024;11:00\nc;d;1 Mar 2024;11:00:01\n",
         "a,b,2024-03-01,11:00\nc,d,2024-03-01,11:00:01\n",
         f'src,dst,time,note\na,b,{T},"one\n# two, ""three""\n\nfour"\nc,d,{T + 1},5" disk\n',
         f"Source,Target,Type,Id,Label,timeset,Weight\na,b,Directed,0,,<[{T}.0]>,1.0\nc,d,Directed,1,,<[{T + 1}.0]>,1\n",

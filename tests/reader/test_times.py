@@ -52,6 +52,11 @@ def test_midnight_and_noon(times):
     assert times(20240314) == [MARCH_14]
 
 
+@pytest.mark.parametrize("day", ["14.03.2024", "3/14/24", "2024-03-14", "20240314", "14 Mar 2024"])
+def test_a_time_of_day_in_its_own_column_is_not_lost(write, ledger, day):
+    assert ledger.read(write(f"src;dst;date;time\na;b;{day};15:30\n"))[0][2] == AFTERNOON
+
+
 def test_fractions_are_exact(write, ledger):
     for value in (
         f"{T}.728361",
