@@ -38,7 +38,12 @@ function drawAxis(frame) {
       const width = textWidth(text, 11.5, isAbove ? 600 : 400);
       const left = Math.max(0, Math.min(frame.ticks[index] - (isAbove ? 16 : width / 2), frame.width - width));
       if (index % every || left < end + 6 || (isAbove && text === previous)) return;
-      axis.append("text").classed("heading", isAbove).attr("x", left).attr("y", isAbove ? 15 : 30).text(text);
+      axis
+        .append("text")
+        .classed("heading", isAbove)
+        .attr("x", left)
+        .attr("y", isAbove ? 15 : 30)
+        .text(text);
       [end, previous] = [left + width, text];
     });
   });
@@ -46,15 +51,26 @@ function drawAxis(frame) {
 }
 
 function drawGrid(parent, { ticks }, top, bottom) {
-  parent.append("path").attr("class", "grid").attr("d", ticks.map((at) => `M${at},${top}V${bottom}`).join(""));
+  parent
+    .append("path")
+    .attr("class", "grid")
+    .attr("d", ticks.map((at) => `M${at},${top}V${bottom}`).join(""));
 }
 
 function drawBreak(axis, { x, step, top, floor }, column) {
   const [at, room] = [x(column + 0.5), Math.min(step * 1.4, 20)];
   const empty = columns[column + 1].version - columns[column].version + 1;
-  axis.append("rect").attr("class", "break")
-    .attr("x", at - room / 2).attr("width", room).attr("y", top).attr("height", floor - top);
+  axis
+    .append("rect")
+    .attr("class", "break")
+    .attr("x", at - room / 2)
+    .attr("width", room)
+    .attr("y", top)
+    .attr("height", floor - top);
   if (step < 8) return;
-  axis.append("text").attr("transform", `translate(${at + 4},${floor / 2}) rotate(-90)`).attr("text-anchor", "middle")
+  axis
+    .append("text")
+    .attr("transform", `translate(${at + 4},${floor / 2}) rotate(-90)`)
+    .attr("text-anchor", "middle")
     .text(data.stride > 1 ? "no edges" : `no edges for ${whole(empty)} versions`);
 }

@@ -7,7 +7,11 @@ const eventTotal = d3.sum(Object.values(data.eventCounts ?? {}));
 
 function startEvents() {
   const labels = d3.select("#kinds").selectAll("label").data(KINDS).join("label");
-  labels.append("input").attr("type", "checkbox").attr("value", (kind) => kind).property("checked", (kind) => kind in MARKS)
+  labels
+    .append("input")
+    .attr("type", "checkbox")
+    .attr("value", (kind) => kind)
+    .property("checked", (kind) => kind in MARKS)
     .on("change", () => listEvents());
   labels.append("span").text((kind) => `${kind} (${whole(data.eventCounts[kind] ?? 0)})`);
   communityBox.on("input", () => listEvents());
@@ -27,19 +31,28 @@ function listEvents(limit = EVENT_PAGE) {
   const isWanted = /^#?\d+$/.test(text)
     ? (id) => id === Number(text.replace("#", ""))
     : (id) => !text || names[id]?.toLowerCase().includes(text);
-  const rows = events.filter(({ kind, community, other }) => kinds.has(kind) && (isWanted(community) || isWanted(other)));
-  fillTable(d3.select("#event-table"), [
-    ["As of", "time", (event) => asOf(event.version)],
-    ["Event", "text", (event) => event.kind],
-    ["Community", "community", (event) => event.community],
-    ["From or into", "community", (event) => event.other],
-    ["Size before", "number", (event) => event.before],
-    ["Size after", "number", (event) => event.after],
-    ["Version", "number", (event) => event.version],
-  ], rows.slice(0, limit));
-  const cut = eventTotal > events.length
-    ? ` The report holds ${whole(events.length)} of the ${whole(eventTotal)}: starts and ends first, then the drawn and the largest communities.`
-    : "";
+  const rows = events.filter(
+    ({ kind, community, other }) => kinds.has(kind) && (isWanted(community) || isWanted(other)),
+  );
+  fillTable(
+    d3.select("#event-table"),
+    [
+      ["As of", "time", (event) => asOf(event.version)],
+      ["Event", "text", (event) => event.kind],
+      ["Community", "community", (event) => event.community],
+      ["From or into", "community", (event) => event.other],
+      ["Size before", "number", (event) => event.before],
+      ["Size after", "number", (event) => event.after],
+      ["Version", "number", (event) => event.version],
+    ],
+    rows.slice(0, limit),
+  );
+  const cut =
+    eventTotal > events.length
+      ? ` The report holds ${whole(events.length)} of the ${whole(eventTotal)}: starts and ends first, then the drawn and the largest communities.`
+      : "";
   d3.select("#event-count").text(`${whole(rows.length)} of ${counted(events.length, "event")} match.${cut}`);
-  d3.select("#more-events").attr("hidden", rows.length > limit ? null : "").on("click", () => listEvents(limit * 4));
+  d3.select("#more-events")
+    .attr("hidden", rows.length > limit ? null : "")
+    .on("click", () => listEvents(limit * 4));
 }

@@ -28,19 +28,31 @@ function drawLabels(frame, marks) {
   for (const { band, x, scale } of marks) taken.get(band).push([x - 6 * scale, x + 6 * scale]);
 
   // Writes the text at the first of these places that has room, and tells whether one had.
-  const write = (lane, text, lefts, size, weight) => lefts.some((left) => {
-    const right = left + textWidth(text, size, weight);
-    const crossed = d3.range(frame.columnAt(left - frame.step * 0.3), frame.columnAt(right + frame.step * 0.3) + 1);
-    if (left < 0 || right > frame.width || crossed.some((column) => !lane.sizes[column])) return false;
-    const top = d3.max(crossed, (column) => lane.spans[column][0]);
-    const bottom = d3.min(crossed, (column) => lane.spans[column][1]);
-    if (bottom - top < size - 1 || taken.get(lane).some(([from, to]) => left < to + 2 && right > from - 2)) return false;
-    taken.get(lane).push([left - 3, right + 3]);
-    return layer.append("text").datum({ band: lane }).text(text)
-      .attr("class", "label").classed("on-dark", d3.lab(lane.colour).l < 52)
-      .attr("x", left).attr("y", (top + bottom) / 2).attr("dy", "0.35em")
-      .style("font-size", `${size}px`).style("font-weight", weight);
-  });
+  const write = (lane, text, lefts, size, weight) =>
+    lefts.some((left) => {
+      const right = left + textWidth(text, size, weight);
+      const crossed = d3.range(
+        frame.columnAt(left - frame.step * 0.3),
+        frame.columnAt(right + frame.step * 0.3) + 1,
+      );
+      if (left < 0 || right > frame.width || crossed.some((column) => !lane.sizes[column])) return false;
+      const top = d3.max(crossed, (column) => lane.spans[column][0]);
+      const bottom = d3.min(crossed, (column) => lane.spans[column][1]);
+      if (bottom - top < size - 1 || taken.get(lane).some(([from, to]) => left < to + 2 && right > from - 2))
+        return false;
+      taken.get(lane).push([left - 3, right + 3]);
+      return layer
+        .append("text")
+        .datum({ band: lane })
+        .text(text)
+        .attr("class", "label")
+        .classed("on-dark", d3.lab(lane.colour).l < 52)
+        .attr("x", left)
+        .attr("y", (top + bottom) / 2)
+        .attr("dy", "0.35em")
+        .style("font-size", `${size}px`)
+        .style("font-weight", weight);
+    });
 
   const size = frame.width < 600 ? 11 : 13;
   const placesOf = (lane) => {
@@ -71,6 +83,12 @@ function drawLabels(frame, marks) {
 function writeBeside(layer, frame, band) {
   const first = band.sizes.findIndex(Boolean);
   const left = Math.max(2, frame.x(first) - 8 - textWidth(names[band.id], 10, 600));
-  layer.append("text").datum({ band }).attr("class", "label beside").text(names[band.id])
-    .attr("x", left).attr("y", band.middles[first]).attr("dy", "0.35em");
+  layer
+    .append("text")
+    .datum({ band })
+    .attr("class", "label beside")
+    .text(names[band.id])
+    .attr("x", left)
+    .attr("y", band.middles[first])
+    .attr("dy", "0.35em");
 }

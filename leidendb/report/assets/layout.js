@@ -61,11 +61,13 @@ function visibleRibbons(unit) {
     const share = nodes / Math.min(source.sizes[column - 1], target.sizes[column]);
     return { column, source, target, nodes, share, isMain: share >= MAIN_MOVE };
   });
-  return ribbons.filter(({ column, source, target, nodes, share }) => {
-    if (source !== pool && target !== pool) return nodes * unit >= 0.7;
-    const isStartOrEnd = source === pool ? !target.sizes[column - 1] : !source.sizes[column];
-    return isStartOrEnd && share >= 0.5 && nodes * unit >= 6;
-  }).slice(0, MOST_RIBBONS);
+  return ribbons
+    .filter(({ column, source, target, nodes, share }) => {
+      if (source !== pool && target !== pool) return nodes * unit >= 0.7;
+      const isStartOrEnd = source === pool ? !target.sizes[column - 1] : !source.sizes[column];
+      return isStartOrEnd && share >= 0.5 && nodes * unit >= 6;
+    })
+    .slice(0, MOST_RIBBONS);
 }
 
 // Main ribbons take their share from the side of the band that faces their other end; the body keeps the rest.
@@ -78,7 +80,11 @@ function attach(ribbons) {
   const take = (body, thickness, fromTop) =>
     fromTop ? [body[0], (body[0] += thickness)] : [(body[1] -= thickness), body[1] + thickness];
   const reach = ({ source, target }) => Math.abs(rankOf.get(source) - rankOf.get(target));
-  for (const ribbon of d3.sort(ribbons, (ribbon) => !ribbon.isMain, (ribbon) => -reach(ribbon))) {
+  for (const ribbon of d3.sort(
+    ribbons,
+    (ribbon) => !ribbon.isMain,
+    (ribbon) => -reach(ribbon),
+  )) {
     const { column, source, target, nodes, isMain } = ribbon;
     const rises = rankOf.get(target) < rankOf.get(source);
     const bodies = [source.leaving[column - 1], target.arriving[column]];
@@ -182,7 +188,13 @@ function outline(lane, x, step) {
     const isEdge = column + side < 0 || column + side === columns.length;
     const inset = isEdge ? 0 : Math.min((bottom - top) / 2, 2);
     const end = x(column) + (side * step) / 2;
-    return d3.sort([[end - side * Math.min(2, step / 4), top, bottom], [end, top + inset, bottom - inset]], ([at]) => at);
+    return d3.sort(
+      [
+        [end - side * Math.min(2, step / 4), top, bottom],
+        [end, top + inset, bottom - inset],
+      ],
+      ([at]) => at,
+    );
   };
   const stretches = [];
   lane.sizes.forEach((size, column) => {

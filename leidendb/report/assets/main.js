@@ -8,22 +8,29 @@ let frame = null;
 function summarise() {
   const [first, last] = [columns[0].version, columns.at(-1).version];
   const span = first === last ? `as of ${asOf(last)}` : `from ${asOf(first)} to ${asOf(last)}`;
-  const happened = Object.keys(MARKS).filter((kind) => data.eventCounts[kind]).map((kind) => counted(data.eventCounts[kind], kind));
+  const happened = Object.keys(MARKS)
+    .filter((kind) => data.eventCounts[kind])
+    .map((kind) => counted(data.eventCounts[kind], kind));
   const story = happened.length ? `: ${new Intl.ListFormat("en-GB").format(happened)}` : "";
-  d3.select("#summary").text(`${counted(data.nodes, "node")} in ${counted(last - first + 1, "version")}, ${span}${story}.`);
+  d3.select("#summary").text(
+    `${counted(data.nodes, "node")} in ${counted(last - first + 1, "version")}, ${span}${story}.`,
+  );
 }
 
 function sayWhatIsLeftOut() {
   const [first, last] = [columns[0].version, columns.at(-1).version];
   const notes = [
     !data.nodes && "The graph has no edges in this time range.",
-    data.stride > 1 && `Thinned to ${columns.length} of ${whole(last - first + 1)} versions, about one in ${whole(data.stride)}; `
-      + "a community that lived only between two of them is not drawn. A shorter time range shows more.",
-    mostPooled > 0 && `Drawn: ${counted(bands.length, "community", "communities")}, the largest and longest-lived. `
-      + `All others are pooled in the grey band, up to ${counted(mostPooled, "node")}`
-      + (poolSqueeze > 1 ? `, at 1/${whole(poolSqueeze)} of the scale.` : "."),
+    data.stride > 1 &&
+      `Thinned to ${columns.length} of ${whole(last - first + 1)} versions, about one in ${whole(data.stride)}; ` +
+        "a community that lived only between two of them is not drawn. A shorter time range shows more.",
+    mostPooled > 0 &&
+      `Drawn: ${counted(bands.length, "community", "communities")}, the largest and longest-lived. ` +
+        `All others are pooled in the grey band, up to ${counted(mostPooled, "node")}` +
+        (poolSqueeze > 1 ? `, at 1/${whole(poolSqueeze)} of the scale.` : "."),
     data.breaks.length > 0 && "Long stretches without edges are cut short.",
-    frame.ribbons.length < data.moves.length && "Thin ribbons, and most of those of the pooled nodes, are left out.",
+    frame.ribbons.length < data.moves.length &&
+      "Thin ribbons, and most of those of the pooled nodes, are left out.",
     last === data.newest && "The newest version is open, and may still change.",
   ];
   d3.select("#notes").text(notes.filter(Boolean).join(" "));
@@ -51,9 +58,17 @@ function start() {
   startEvents();
   showCommunity(null);
   draw();
-  new ResizeObserver(() => scroller.clientWidth * zoom !== frame.width && requestAnimationFrame(draw)).observe(scroller);
-  d3.select("#zoom-in").on("click", () => { zoom *= 2; draw(); });
-  d3.select("#zoom-out").on("click", () => { zoom /= 2; draw(); });
+  new ResizeObserver(() => scroller.clientWidth * zoom !== frame.width && requestAnimationFrame(draw)).observe(
+    scroller,
+  );
+  d3.select("#zoom-in").on("click", () => {
+    zoom *= 2;
+    draw();
+  });
+  d3.select("#zoom-out").on("click", () => {
+    zoom /= 2;
+    draw();
+  });
   signals.on("highlight", () => highlight(frame));
   signals.on("community", (id) => {
     selection.community = id;
@@ -70,8 +85,11 @@ function start() {
 
 const { step, window: span, timezone, method, objective, resolution } = data.settings;
 d3.select("#settings").text(
-  `Step ${step}, ${span ? `window ${span}` : "no window"}, ${method} Leiden, ${objective} at resolution ${Number(resolution)}. `
-  + `Times are the ends of steps, in ${timezone}.`,
+  `Step ${step}, ${span ? `window ${span}` : "no window"}, ${method} Leiden, ${objective} at resolution ${Number(resolution)}. ` +
+    `Times are the ends of steps, in ${timezone}.`,
 );
 if (data.newest) start();
-else d3.select("#summary").text("This store has no rows yet. Add some with “leidendb ingest STORE FILE”, then make the report again.");
+else
+  d3.select("#summary").text(
+    "This store has no rows yet. Add some with “leidendb ingest STORE FILE”, then make the report again.",
+  );

@@ -8,26 +8,36 @@ const PALETTE = ["#332288", "#cc6677", "#44aa99", "#ddcc77", "#88ccee", "#882255
 const data = JSON.parse(document.getElementById("history").textContent);
 const { columns = [], bands = [], names = {} } = data;
 const bandOf = new Map(bands.map((band) => [band.id, band]));
-const events = (data.events ?? []).map(([version, kind, community, other, before, after]) => (
-  { version, kind, community, other, before, after }
-));
+const events = (data.events ?? []).map(([version, kind, community, other, before, after]) => ({
+  version,
+  kind,
+  community,
+  other,
+  before,
+  after,
+}));
 const selection = { community: null, stays: [] };
 const signals = d3.dispatch("community", "node", "highlight");
 
 // Wall-clock times of the store's zone, held as if they were UTC, so that the reader's zone plays no part.
 const clock = d3.cumsum((data.clock ?? []).flatMap(([step, count]) => Array(count).fill(step)));
 const timeOf = (version) => new Date(clock[version - 1] * 1000);
-const timePattern = /[dwoy]$/.test(data.settings.step) ? "" : /s$/.test(data.settings.step) ? " %H:%M:%S" : " %H:%M";
+const timePattern = /[dwoy]$/.test(data.settings.step)
+  ? ""
+  : /s$/.test(data.settings.step)
+    ? " %H:%M:%S"
+    : " %H:%M";
 const asOf = (version) => d3.utcFormat(`%Y-%m-%d${timePattern}`)(timeOf(version));
 const columnFrom = (version) => d3.bisector((column) => column.version).left(columns, version);
 
 const whole = d3.format(",");
 const counted = (count, one, many = `${one}s`) => `${whole(count)} ${count === 1 ? one : many}`;
-const printable = (text) => text.replace(
-  /[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g,
-  (code) => `\\u${code.charCodeAt(0).toString(16).padStart(4, "0")}`,
-);
-const shortName = (id) => (id === POOL ? "all others" : names[id] ?? `#${id}`);
+const printable = (text) =>
+  text.replace(
+    /[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g,
+    (code) => `\\u${code.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+const shortName = (id) => (id === POOL ? "all others" : (names[id] ?? `#${id}`));
 const fullName = (id) => (id in names ? `${names[id]} #${id}` : shortName(id));
 
 function describe({ kind, community, other, before, after }) {
@@ -43,21 +53,33 @@ function describe({ kind, community, other, before, after }) {
 
 function appendCommunity(parent, id) {
   const button = parent.append("button").attr("class", "link").attr("data-community", id);
-  button.append("span").attr("class", "swatch").style("background", bandOf.get(id)?.colour ?? POOL_COLOUR);
+  button
+    .append("span")
+    .attr("class", "swatch")
+    .style("background", bandOf.get(id)?.colour ?? POOL_COLOUR);
   button.append("bdi").text(fullName(id));
   button.on("click", () => signals.call("community", null, id));
 }
 
 function appendNode(parent, node) {
-  const button = parent.append("button").attr("class", "link").on("click", () => signals.call("node", null, node));
+  const button = parent
+    .append("button")
+    .attr("class", "link")
+    .on("click", () => signals.call("node", null, node));
   button.append("bdi").text(printable(node));
 }
 
 // Each field is [heading, style, value of a row]. The styles "community" and "node" make links.
 function fillTable(table, fields, rows) {
   table.selectChildren().remove();
-  table.append("thead").append("tr").selectAll("th").data(fields).join("th")
-    .attr("class", ([, style]) => style).text(([heading]) => heading);
+  table
+    .append("thead")
+    .append("tr")
+    .selectAll("th")
+    .data(fields)
+    .join("th")
+    .attr("class", ([, style]) => style)
+    .text(([heading]) => heading);
   const body = table.append("tbody");
   for (const row of rows) {
     const line = body.append("tr");
@@ -73,18 +95,28 @@ function fillTable(table, fields, rows) {
 
 function withTip(shapes, textOf) {
   const tip = document.getElementById("tip");
-  shapes.on("pointerleave", () => { tip.hidden = true; }).on("pointermove", (event, datum) => {
-    tip.textContent = textOf(datum, event);
-    tip.hidden = false;
-    tip.style.left = `${Math.max(4, Math.min(event.clientX + 14, innerWidth - tip.offsetWidth - 20))}px`;
-    tip.style.top = `${Math.min(event.clientY + 16, innerHeight - tip.offsetHeight - 4)}px`;
-  });
+  shapes
+    .on("pointerleave", () => {
+      tip.hidden = true;
+    })
+    .on("pointermove", (event, datum) => {
+      tip.textContent = textOf(datum, event);
+      tip.hidden = false;
+      tip.style.left = `${Math.max(4, Math.min(event.clientX + 14, innerWidth - tip.offsetWidth - 20))}px`;
+      tip.style.top = `${Math.min(event.clientY + 16, innerHeight - tip.offsetHeight - 4)}px`;
+    });
 }
 
 // A band takes the colour least used by the bands that live near it or trade nodes with it.
 function assignColours() {
-  const traded = d3.rollup(data.moves, (moves) => moves.length, ([, from, to]) => d3.sort([from, to]).join());
-  const neighbours = d3.pairs([[], ...stacks], (before, now) => d3.sort(d3.union(before, now), (band) => rankOf.get(band)));
+  const traded = d3.rollup(
+    data.moves,
+    (moves) => moves.length,
+    ([, from, to]) => d3.sort([from, to]).join(),
+  );
+  const neighbours = d3.pairs([[], ...stacks], (before, now) =>
+    d3.sort(d3.union(before, now), (band) => rankOf.get(band)),
+  );
   for (const band of d3.sort(bands, (band) => -d3.sum(band.sizes))) {
     const clash = new Map(PALETTE.map((colour) => [colour, 0]));
     const add = (other, amount) => other.colour && clash.set(other.colour, clash.get(other.colour) + amount);

@@ -7,9 +7,11 @@ const isPartial = data.searchable < data.nodes;
 let index = null;
 
 function startSearch() {
-  d3.select("#coverage").text(isPartial
-    ? `Covers ${whole(data.searchable)} of ${whole(data.nodes)} nodes: those longest in the drawn communities.`
-    : `Covers all ${counted(data.nodes, "node")} of this time range.`);
+  d3.select("#coverage").text(
+    isPartial
+      ? `Covers ${whole(data.searchable)} of ${whole(data.nodes)} nodes: members of the drawn communities first, then others by id.`
+      : `Covers all ${counted(data.nodes, "node")} of this time range.`,
+  );
   searchBox.on("input", () => search(searchBox.property("value")));
 }
 
@@ -30,13 +32,19 @@ function search(text) {
 const historyQuery = (node) => `FROM node_history('${node.replaceAll("'", "''")}');`;
 
 function showPath(node, flat) {
-  selection.stays = d3.range(0, flat.length, 3).map((at) => ({ community: flat[at], from: flat[at + 1], to: flat[at + 2] || null }));
+  selection.stays = d3
+    .range(0, flat.length, 3)
+    .map((at) => ({ community: flat[at], from: flat[at + 1], to: flat[at + 2] || null }));
   found.append("h3").append("bdi").text(printable(node));
-  fillTable(found.append("div").attr("class", "wide").append("table").attr("id", "path"), [
-    ["Community", "community", (stay) => stay.community],
-    ["From", "when", (stay) => asOf(stay.from)],
-    ["Until", "when", (stay) => (stay.to ? asOf(stay.to) : "still there")],
-  ], selection.stays);
+  fillTable(
+    found.append("div").attr("class", "wide").append("table").attr("id", "path"),
+    [
+      ["Community", "community", (stay) => stay.community],
+      ["From", "when", (stay) => asOf(stay.from)],
+      ["Until", "when", (stay) => (stay.to ? asOf(stay.to) : "still there")],
+    ],
+    selection.stays,
+  );
   if (printable(node) === node) found.append("code").text(historyQuery(node));
 }
 
@@ -51,5 +59,9 @@ function suggest(text, nodes) {
   }
   const list = found.append("ul");
   for (const node of similar.slice(0, SUGGESTIONS)) appendNode(list.append("li"), node);
-  if (similar.length > SUGGESTIONS) found.append("p").attr("class", "quiet").text(`and ${whole(similar.length - SUGGESTIONS)} more`);
+  if (similar.length > SUGGESTIONS)
+    found
+      .append("p")
+      .attr("class", "quiet")
+      .text(`and ${whole(similar.length - SUGGESTIONS)} more`);
 }

@@ -12,8 +12,14 @@ const timeline = d3.select("#timeline");
 
 function drawLegend() {
   const items = d3.select("#legend").selectAll().data(Object.keys(MARKS)).join("span");
-  items.append("svg").attr("width", 15).attr("height", 15).attr("viewBox", "-7.5 -7.5 15 15")
-    .append("path").attr("d", (kind) => MARKS[kind]).classed("ending", isEnding);
+  items
+    .append("svg")
+    .attr("width", 15)
+    .attr("height", 15)
+    .attr("viewBox", "-7.5 -7.5 15 15")
+    .append("path")
+    .attr("d", (kind) => MARKS[kind])
+    .classed("ending", isEnding);
   items.append("span").text((kind) => kind);
 }
 
@@ -25,33 +31,59 @@ function drawScale({ unit }) {
 }
 
 function drawTimeline(frame) {
-  timeline.attr("width", frame.width).attr("height", frame.floor + 8).selectChildren().remove();
+  timeline
+    .attr("width", frame.width)
+    .attr("height", frame.floor + 8)
+    .selectChildren()
+    .remove();
   timeline.on("click", (event) => event.target === timeline.node() && signals.call("community", null, null));
   drawScale(frame);
   drawAxis(frame);
-  drawRibbons(frame, frame.ribbons.filter((ribbon) => !ribbon.isMain));
+  drawRibbons(
+    frame,
+    frame.ribbons.filter((ribbon) => !ribbon.isMain),
+  );
   drawBands(frame);
-  drawRibbons(frame, frame.ribbons.filter((ribbon) => ribbon.isMain));
+  drawRibbons(
+    frame,
+    frame.ribbons.filter((ribbon) => ribbon.isMain),
+  );
   timeline.append("g").attr("class", "route");
   const marks = placeMarks(frame);
   drawLabels(frame, marks);
-  timeline.append("g").selectAll("path").data(marks).join("path")
-    .attr("class", "mark").classed("ending", ({ event }) => isEnding(event.kind))
-    .attr("data-event", ({ event }) => event.kind).attr("d", ({ event }) => MARKS[event.kind])
+  timeline
+    .append("g")
+    .selectAll("path")
+    .data(marks)
+    .join("path")
+    .attr("class", "mark")
+    .classed("ending", ({ event }) => isEnding(event.kind))
+    .attr("data-event", ({ event }) => event.kind)
+    .attr("d", ({ event }) => MARKS[event.kind])
     .attr("transform", ({ x, y, scale }) => `translate(${x},${y}) scale(${scale})`)
     .on("click", (_, { band }) => signals.call("community", null, band.id))
     .call(withTip, ({ event }) => `${describe(event)}\n${asOf(event.version)}`);
 }
 
 function drawBands(frame) {
-  const shapes = timeline.append("g").selectAll("path").data(lanes).join("path")
-    .attr("d", (lane) => lane.path).attr("fill", (lane) => lane.colour);
+  const shapes = timeline
+    .append("g")
+    .selectAll("path")
+    .data(lanes)
+    .join("path")
+    .attr("d", (lane) => lane.path)
+    .attr("fill", (lane) => lane.colour);
   shapes.call(withTip, (lane, event) => {
     const column = frame.columnAt(d3.pointer(event)[0]);
     return `${fullName(lane.id)}: ${counted(lane.sizes[column], "node")}\n${asOf(columns[column].version)}`;
   });
-  shapes.filter((lane) => lane !== pool).attr("class", "band").attr("data-community", (band) => band.id)
-    .attr("tabindex", 0).attr("role", "button").attr("aria-label", (band) => `Community ${fullName(band.id)}`)
+  shapes
+    .filter((lane) => lane !== pool)
+    .attr("class", "band")
+    .attr("data-community", (band) => band.id)
+    .attr("tabindex", 0)
+    .attr("role", "button")
+    .attr("aria-label", (band) => `Community ${fullName(band.id)}`)
     .on("click keydown", (event, band) => {
       if (event.type === "click" || event.key === "Enter") signals.call("community", null, band.id);
     });
@@ -62,17 +94,32 @@ function drawRibbons(frame, ribbons) {
   const blend = ({ source, target }) => {
     const id = `blend-${source.colour.slice(1)}-${target.colour.slice(1)}`;
     if (!document.getElementById(id)) {
-      layer.append("linearGradient").attr("id", id).selectAll("stop").data([source, target]).join("stop")
-        .attr("offset", (_, end) => end).attr("stop-color", (lane) => lane.colour);
+      layer
+        .append("linearGradient")
+        .attr("id", id)
+        .selectAll("stop")
+        .data([source, target])
+        .join("stop")
+        .attr("offset", (_, end) => end)
+        .attr("stop-color", (lane) => lane.colour);
     }
     return `url(#${id})`;
   };
-  layer.selectAll("path").data(ribbons).join("path").attr("class", "ribbon")
-    .attr("d", (ribbon) => ribbon.path).attr("fill", blend)
-    .attr("fill-opacity", ({ isMain, share }) => (isMain ? Math.min(1, 0.5 + 0.6 * share) : 0.25 + Math.min(0.2, share)))
-    .call(withTip, ({ column, source, target, nodes }) => (
-      `${counted(nodes, "node")} from ${fullName(source.id)} to ${fullName(target.id)}\n${asOf(columns[column].version)}`
-    ));
+  layer
+    .selectAll("path")
+    .data(ribbons)
+    .join("path")
+    .attr("class", "ribbon")
+    .attr("d", (ribbon) => ribbon.path)
+    .attr("fill", blend)
+    .attr("fill-opacity", ({ isMain, share }) =>
+      isMain ? Math.min(1, 0.5 + 0.6 * share) : 0.25 + Math.min(0.2, share),
+    )
+    .call(
+      withTip,
+      ({ column, source, target, nodes }) =>
+        `${counted(nodes, "node")} from ${fullName(source.id)} to ${fullName(target.id)}\n${asOf(columns[column].version)}`,
+    );
 }
 
 // A start is marked in the first column that shows it, and an end in the last column before it.
@@ -96,7 +143,9 @@ function highlight(frame) {
   if (bandOf.has(community)) lit.add(community);
   const relatives = new Set(bandOf.get(community)?.links.flatMap((link) => link.slice(2)));
   const isDimmed = (...ends) => lit.size > 0 && !ends.some((lane) => lit.has(lane.id));
-  timeline.selectAll(".band").classed("dimmed", (band) => isDimmed(band))
+  timeline
+    .selectAll(".band")
+    .classed("dimmed", (band) => isDimmed(band))
     .classed("relative", (band) => relatives.has(band.id));
   timeline.selectAll(".ribbon").classed("dimmed", ({ source, target }) => isDimmed(source, target));
   timeline.selectAll(".mark, .label").classed("dimmed", ({ band }) => isDimmed(band));
@@ -108,6 +157,19 @@ function highlight(frame) {
     return [frame.x(column), bottom - Math.min(5, (bottom - top) / 2)]; // along the edge, clear of the labels
   });
   const line = d3.line().defined(Boolean).curve(d3.curveBumpX)(points);
-  timeline.select(".route").selectAll("path").data(line ? [["white", 5], ["#10151f", 2]] : []).join("path")
-    .attr("d", line).attr("stroke", ([colour]) => colour).attr("stroke-width", ([, width]) => width);
+  timeline
+    .select(".route")
+    .selectAll("path")
+    .data(
+      line
+        ? [
+            ["white", 5],
+            ["#10151f", 2],
+          ]
+        : [],
+    )
+    .join("path")
+    .attr("d", line)
+    .attr("stroke", ([colour]) => colour)
+    .attr("stroke-width", ([, width]) => width);
 }
