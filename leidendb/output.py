@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 TABLE_ROWS = 1_000
 # Control codes, and the marks that reorder text or break a line.
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-_FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
+FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
 
 
 def printable(text: str) -> str:
@@ -82,7 +82,7 @@ def write_csv(result: duckdb.DuckDBPyRelation, stream: TextIO, spreadsheet: bool
         nonlocal formulas
         if not isinstance(value, str):
             return _text(value)
-        if _FORMULA.match(value):
+        if FORMULA.match(value):
             formulas += 1
             value = f"'{value}" if spreadsheet else value
         return printable(value) if on_terminal else value

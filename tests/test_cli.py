@@ -63,6 +63,8 @@ def test_mistakes_are_explained(store, tmp_path):
         (["ingest", store, tmp_path / "absent.csv"], "absent.csv"),
         (["sql", store, "SELEC 1"], "syntax error"),
         (["sql", store, "FROM events", "-o", tmp_path / "absent" / "out.csv"], "cannot be written"),
+        (["sql", store, "FROM events", "-o", store / "catalog.duckdb"], "belongs to the store"),
+        (["events", store, "-o", store / "data" / "out.csv"], "belongs to the store"),
         (["sql", tmp_path / "absent", "FROM events"], "not a leidendb store"),
         (["advance", store, "--to", "later"], "not a time"),
     ]:

@@ -31,7 +31,7 @@ def sql(path: str, query: str, **shape: Any) -> None:
     """
     store = leidendb.open(path)
     with _query_errors():
-        _write(store.sql(sys.stdin.read() if query == "-" else query), **shape)
+        _write(store.path, store.sql(sys.stdin.read() if query == "-" else query), **shape)
 
 
 @click.command()
@@ -59,7 +59,7 @@ def events(
     store = leidendb.open(path)
     with _query_errors():
         feed = store.events(since, type, since_commit=since_commit, include_open=include_open)
-        _write(feed.events, limit=None, **shape)
+        _write(store.path, feed.events, limit=None, **shape)
         if not include_open and (
             unsettled := len(store.events(feed.version, type, include_open=True).events)
         ):
@@ -90,12 +90,15 @@ def _query_errors() -> Iterator[None]:
 
 
 def _write(
+    root: Path,
     result: duckdb.DuckDBPyRelation,
     format: str | None,
     output: str | None,
     spreadsheet: bool,
     limit: int | None = formats.TABLE_ROWS,
 ) -> None:
+    from leidendb.export.target import replacing_outside
+
     extension = Path(output or "").suffix.lower()[1:]
     format = format or (
         extension if extension in ("csv", "json", "parquet") else "csv" if spreadsheet else "table"
@@ -105,7 +108,7 @@ def _write(
     with ExitStack() as stack:
         stream = sys.stdout
         if output is not None:
-            draft = stack.enter_context(formats.replacing(output))
+            draft = stack.enter_context(replacing_outside(root, output))
             if format == "parquet":
                 result.write_parquet(str(draft))
                 return

@@ -52,7 +52,7 @@ def _write_rows(database: Database, format: str, path: Path) -> None:
             writer.write_batch(batch)
     query = "SELECT count(*) FROM node WHERE regexp_matches(node, ?)"
     if format == "csv" and (
-        count := database.execute(query, [f"^({output._FORMULA.pattern})"]).fetchall()[0][0]
+        count := database.execute(query, [f"^({output.FORMULA.pattern})"]).fetchall()[0][0]
     ):
         logger.warning(
             "A spreadsheet would take %d of the ids for formulas; --spreadsheet prevents it.", count

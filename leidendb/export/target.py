@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 import duckdb
@@ -31,10 +31,14 @@ def reading(root: Path) -> Iterator[catalog.Database]:
 @contextmanager
 def reading_into(root: Path, path: str | os.PathLike[str]) -> Iterator[tuple[catalog.Database, Path]]:
     """Yields one commit of the store, and a draft that becomes `path` once it is whole."""
+    with replacing_outside(root, path) as draft, reading(root) as database:
+        yield database, draft
+
+
+def replacing_outside(root: Path, path: str | os.PathLike[str]) -> AbstractContextManager[Path]:
     target = Path(path).expanduser().resolve()
     if any(target.is_relative_to(root / part) for part in _STORE_PARTS):
         raise SettingsError(f"{path} belongs to the store itself. Name a file outside it.")
     if target.is_dir():
         raise SettingsError(f"{path} is a folder. Name a file.")
-    with replacing(path) as draft, reading(root) as database:
-        yield database, draft
+    return replacing(path)

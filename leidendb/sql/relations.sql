@@ -100,7 +100,7 @@ COMMENT ON COLUMN main.events.as_of IS 'The end of that step.';
 COMMENT ON COLUMN main.events.event IS 'birth, split, merge, death, resurgence, grow or shrink.';
 COMMENT ON COLUMN main.events.community IS 'The community that it happened to.';
 COMMENT ON COLUMN main.events.other IS 'The parent in a split, the survivor in a merge; otherwise NULL.';
-COMMENT ON COLUMN main.events.size_before IS 'Its size before the change.';
+COMMENT ON COLUMN main.events.size_before IS 'Its size in the version before; for grow and shrink, at its last event.';
 COMMENT ON COLUMN main.events.size_after IS 'Its size in this version.';
 
 CREATE OR REPLACE VIEW main.commits AS
