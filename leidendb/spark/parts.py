@@ -140,6 +140,7 @@ class _PartitionOrigin(Origin):
 def read_file(job: Job, number: int, source: FileSource, receipts: Receipts) -> Part:
     part = Part(number)
     with _errors_kept(job, part):
+        _require_set_up(job)
         if source.path is None or not os.path.exists(source.path):
             raise InputError(
                 f"{source.name}: a Spark executor cannot see it. Put it where every executor has the same path."
@@ -164,6 +165,7 @@ def read_partition(
     tables = own_columns()
     reader = TableReader(_PartitionOrigin(""), job.options, job.calendar, layout)
     with _errors_kept(job, part):
+        _require_set_up(job)
         _stage(job, part, source, reader.read(to_chunks(tables)))
     for _ in tables:  # after an error, the frame may still prove to be known
         pass
@@ -203,16 +205,19 @@ def unshared(folder: Path, cause: str) -> SettingsError:
     )
 
 
+def _require_set_up(job: Job) -> None:
+    if job.release != __version__:
+        raise SettingsError(
+            f"A Spark executor has leidendb {__version__}, and the driver {job.release}. Install one release."
+        )
+    if not job.folder.is_dir():
+        raise unshared(job.folder, "an executor cannot see it")
+
+
 @contextmanager
 def _errors_kept(job: Job, part: Part) -> Iterator[None]:
     """Raised, an error would be retried and wrapped in Java's, and need not be that of the first bad row."""
     try:
-        if job.release != __version__:
-            raise SettingsError(
-                f"A Spark executor has leidendb {__version__}, and the driver {job.release}. Install one release."
-            )
-        if not job.folder.is_dir():
-            raise unshared(job.folder, "an executor cannot see it")
         yield
     except LeidenDBError as error:
         part.error = error

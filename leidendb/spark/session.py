@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import IO, Any
 
-from py4j.protocol import Py4JError, Py4JJavaError
+from py4j.protocol import Py4JError, Py4JJavaError, Py4JNetworkError
 from pyspark import SparkConf, SparkContext
 from pyspark.errors import PySparkException
 from pyspark.java_gateway import launch_gateway
@@ -128,6 +128,8 @@ def _is_not_py4j(record: logging.LogRecord) -> bool:
 
 
 def _cause(error: BaseException) -> str:
+    if isinstance(error, ConnectionError | Py4JNetworkError):
+        return "its Java process has ended, as it does when it is killed or runs out of memory"
     text = str(error)
     if "Traceback (most recent call last)" in text:  # from Python on an executor
         return _last_complaint(text.partition("\n\tat ")[0])

@@ -3,7 +3,10 @@ import pytest
 
 from tests.streams import history, table
 
-ONE_JVM = pytest.mark.xdist_group("spark")
+ONE_JVM = [
+    pytest.mark.xdist_group("spark"),
+    pytest.mark.filterwarnings("ignore:PySpark does not yet fully support pandas"),
+]
 
 
 def write_parts(folder, rows, count, first=0):
