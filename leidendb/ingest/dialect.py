@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from dataclasses import asdict, dataclass, field
 from functools import cache
-from itertools import islice
 from typing import Any, NamedTuple
 
 from leidendb.ingest.chunks import Origin, distinct_names
@@ -24,6 +23,7 @@ GLUE = (
     (r"(:\d\d[AaPp][Mm])[ \t]+(Z|UTC|GMT|[+-]\d\d:?\d\d)\b", r"\1\2"),
 )
 _SAMPLE_LINES = 100
+_SPANNED_LINES = 500
 _SAMPLE_BYTES = 1 << 18
 
 
@@ -124,25 +124,22 @@ def sniff(head: str, options: ReadOptions, origin: Origin) -> Opening | None:
 def _sample(lines: list[str], skip_first: bool, options: ReadOptions) -> list[tuple[int, str]]:
     """The first lines that are not comments, with their indices. A quoted line break joins two."""
     filled = [(number, line) for number, line in enumerate(lines) if number >= skip_first and line.strip()]
-    plain = (
-        pair for pair in filled if options.comments is False or not pair[1].lstrip(" ").startswith(("#", "%"))
-    )
-    numbered = list(islice(plain, 10 * _SAMPLE_LINES))
-    if not numbered and options.comments is None:  # perhaps edges between hashtags, which must not vanish
-        numbered = [
-            pair for pair in filled[:_SAMPLE_LINES] if re.match(MAYBE_ID + r"\S*[,;|\s]\S", pair[1][:500])
-        ]
     sample: list[tuple[int, str]] = []
     size = index = 0
-    while index < len(numbered) and len(sample) < _SAMPLE_LINES and (size < _SAMPLE_BYTES or len(sample) < 3):
-        (number, line), end = numbered[index], index
-        if line.count('"') % 2 and re.search(r'(^|[,;|\s])"', line):
-            ahead = range(index + 1, min(len(numbered), index + 500))
-            end = next((later for later in ahead if numbered[later][1].count('"') % 2), index)
-            line = " ".join(text for _, text in numbered[index : end + 1])
-        sample.append((number, line))
-        size, index = size + len(line), end + 1
-    return sample
+    while index < len(filled) and len(sample) < _SAMPLE_LINES and (size < _SAMPLE_BYTES or len(sample) < 3):
+        (number, line), end = filled[index], index
+        if options.comments is False or not line.lstrip(" ").startswith(("#", "%")):
+            if line.count('"') % 2 and re.search(r'(^|[,;|\s])"', line):
+                ahead = range(index + 1, min(len(filled), index + _SPANNED_LINES))
+                end = next((later for later in ahead if filled[later][1].count('"') % 2), index)
+                line = " ".join(text for _, text in filled[index : end + 1])
+            sample.append((number, line))
+            size += len(line)
+        index = end + 1
+    if sample or options.comments:
+        return sample
+    # These may be edges between hashtags, which must not vanish.
+    return [pair for pair in filled[:_SAMPLE_LINES] if re.match(MAYBE_ID + r"\S*[,;|\s]\S", pair[1][:500])]
 
 
 def _best_delimiter(lines: list[str], options: ReadOptions) -> str:
@@ -151,7 +148,7 @@ def _best_delimiter(lines: list[str], options: ReadOptions) -> str:
         width = usual_width(rows)
         regular = [row for row in rows if len(row) == width]
         if width < 2 or width > MAX_COLUMNS:
-            return (False, False, width > 2)
+            return (False, False, False, width > 2)
         named = any(names_columns(row, options) and abs(len(row) - width) <= len(row) for row in rows[:30])
         if delimiter == SPACES:
             # `a, b` falls apart at spaces too, and a title may well say "from" and "to".
@@ -160,13 +157,26 @@ def _best_delimiter(lines: list[str], options: ReadOptions) -> str:
         else:
             unsplit = sum(any(_is_several(cell) for cell in row[:2]) for row in regular)
         timed = sum(len(row) > 2 and any(map(is_moment, row)) for row in regular)
-        return (named, 2 * timed >= len(regular), 2 * unsplit < len(regular), len(regular))
+        misquoted = sum(_is_misquoted(line, delimiter) for line in lines)
+        return (
+            named,
+            2 * misquoted < len(lines),
+            2 * timed >= len(regular),
+            2 * unsplit < len(regular),
+            len(regular),
+        )
 
     present = [mark for mark in DELIMITERS.values() if mark == SPACES or any(mark in line for line in lines)]
     best = max(present, key=merit)
     cells = [cell for line in lines for cell in line.split(best)]
     # Lists of bare numbers often mix tabs and spaces further down.
     return SPACES if best == "\t" and all(map(is_number, cells)) else best
+
+
+def _is_misquoted(line: str, delimiter: str) -> bool:
+    return '"' in line and any(
+        bare.lstrip().startswith('"') for _, bare in _field(delimiter).findall(line + delimiter)
+    )
 
 
 def _is_several(cell: str) -> bool:

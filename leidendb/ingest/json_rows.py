@@ -26,7 +26,7 @@ _STEPS[list(b"[{")], _STEPS[list(b"]}")] = 1, -1
 
 def json_format(head: bytes) -> str | None:
     """ "jsonl" for a value a line, "json" for an array or for objects that span lines."""
-    head = head.lstrip()
+    head = re.sub(rb"\A(?:\s*+(?:# |//).*\n)*+", b"", head).lstrip()
     if re.match(rb'\{\s*("|\}|\Z)', head):
         return "json" if re.match(rb"\{[ \t]*\n", head) else "jsonl"
     if re.match(rb"\[\s*([{\[\]]|\Z)", head):

@@ -14,7 +14,7 @@ import pyarrow as pa
 from leidendb.errors import InputError
 from leidendb.ingest.chunks import Chunk, distinct_names
 from leidendb.ingest.columns import listed
-from leidendb.ingest.headers import Row, find_header
+from leidendb.ingest.headers import Row, find_header, is_moment, names_columns
 from leidendb.ingest.limits import MAX_COLUMNS, TOO_MANY_COLUMNS
 from leidendb.ingest.options import ReadOptions
 from leidendb.ingest.packing import Content, damaged
@@ -25,7 +25,7 @@ _SAMPLE_ROWS = 100
 
 
 class Sheet:
-    """The sheet that the caller named, or the only one that has anything in it."""
+    """The sheet that the caller named, or the only one that looks like edges."""
 
     def __init__(self, content: Content, options: ReadOptions) -> None:
         import openpyxl
@@ -38,7 +38,9 @@ class Sheet:
         except Exception as error:  # openpyxl lets through whatever its XML and zip readers raise
             raise damaged(self._origin, "workbook", error) from None
         if options.sheet is None:
-            found = [sheet for sheet in sheets if next(self._rows(sheet), None)] or sheets[:1]
+            merits = [self._merit(sheet) for sheet in sheets]
+            found = [sheet for sheet, merit in zip(sheets, merits, strict=True) if merit == max(merits)]
+            found = found if any(merits) else found[:1]
         else:
             found = [sheet for sheet in sheets if sheet.title.casefold() == options.sheet.casefold()]
         if len(found) != 1:
@@ -62,6 +64,14 @@ class Sheet:
             columns = [[row[place] if place < len(row) else "" for _, row in some] for place in range(width)]
             table = pa.table([pa.array(column, pa.string()) for column in columns], names)
             yield Chunk(table, np.array([number for number, _ in some], np.int64))
+
+    def _merit(self, sheet: Any) -> int:
+        """2 for what looks like edges, 1 for anything else, 0 for an empty sheet."""
+        rows = [row for _, row in islice(self._rows(sheet), _SAMPLE_ROWS)]
+        edges = any(
+            names_columns(row, self._options) or (len(row) > 2 and any(map(is_moment, row))) for row in rows
+        )
+        return bool(rows) + edges
 
     def _rows(self, sheet: Any) -> Iterator[tuple[int, Row]]:
         """The filled rows with their numbers, each up to its last filled cell."""

@@ -45,7 +45,8 @@ class TextFile:
         self._encoding = text.encoding
         self._comments = file.options.comments
         self._digest = hashlib.sha256()
-        self._bytes = self._lines = 0
+        self._bytes = self._lines = 0  # taken so far
+        self._rows_from = 0  # lines above the rows
         self._unended = self._hash_owes_end = False
 
     def read(self) -> Generator[Batch, None, Receipt | None]:
@@ -82,12 +83,21 @@ class TextFile:
             self._openings[head] = sniff(text, self._file.options, self._file.origin)
         return self._openings[head]
 
+    def _whole_head(self) -> bytes:
+        """With an unended last line only if that is being taken."""
+        head = self._text.head
+        return head + b"\n" if self._unended and not head.endswith(b"\n") else head[: head.rfind(b"\n") + 1]
+
     def _anchor(self) -> bytes:
         """The line that the file is known by: its first row."""
         lines = self._text.head.split(b"\n")
-        opening = None if self._is_json else self._opening(self._text.head.rstrip(b"\n") + b"\n")
+        opening = None if self._is_json else self._opening(self._text.head.removesuffix(b"\n") + b"\n")
         row = opening.first_row if opening else None
-        row = next((number for number, line in enumerate(lines) if line.strip()), 0) if row is None else row
+        row = (
+            next((number for number, line in enumerate(lines) if re.match(rb"\s*[^\s#/]", line)), 0)
+            if row is None
+            else row
+        )
         return _stem(lines[row]) if row == len(lines) - 1 else lines[row]
 
     def _first_rows(self) -> list[bytes]:
@@ -217,19 +227,19 @@ class TextFile:
             reader.sparse = True
             return JsonLinesParser(self._encoding), block
         if self._dialect is None:
-            head = (
-                block[: block.find(b"\n", len(self._text.head) - 1) + 1 or len(block)].rstrip(b"\n") + b"\n"
-            )
-            opening = self._opening(head) or self._opening(block)
-            skip = opening.skip if opening else block.count(b"\n")
-            rows = block.split(b"\n", skip)[-1]
-            self._consume(block[: len(block) - len(rows)], skip)
-            if opening is None:
-                return None, rows
-            self._dialect, block = opening.dialect, rows
-            self._adopt_konect(opening)
+            opening = None if self._bytes else self._opening(self._whole_head())
+            opening = opening or self._opening(block)
+            self._rows_from = self._lines + (opening.skip if opening else block.count(b"\n"))
+            if opening:
+                self._dialect = opening.dialect
+                self._adopt_konect(opening)
+        skip = min(self._rows_from - self._lines, block.count(b"\n")) if self._rows_from > self._lines else 0
+        rows = block.split(b"\n", skip)[-1]
+        self._consume(block[: len(block) - len(rows)], skip)
+        if self._dialect is None or self._rows_from > self._lines:
+            return None, rows
         reader.wary = self._dialect.delimiter == ";"
-        return DelimitedParser(self._dialect, self._encoding, self._comments), block
+        return DelimitedParser(self._dialect, self._encoding, self._comments), rows
 
     def _adopt_konect(self, opening: Opening) -> None:
         if opening.konect and not opening.dialect.header:

@@ -88,10 +88,11 @@ FORMS = {
     "edges.arrow": arrow(pa.ipc.new_file),
     "edges.arrows": arrow(pa.ipc.new_stream),
     "edges.jsonl": "".join(json.dumps(record) + "\n" for record in RECORDS).encode(),
-    "lists.jsonl": "".join(json.dumps([src, dst, w, time]) + "\n" for src, dst, time, w in STREAM).encode(),
+    "lists.jsonl": b"# one edge a line\n"
+    + "".join(json.dumps([src, dst, w, time]) + "\n" for src, dst, time, w in STREAM).encode(),
     "edges.json": json.dumps(RECORDS, ensure_ascii=False).encode(),
     "indented.json": json.dumps(RECORDS, indent=2).encode("utf-16"),
     "objects.json": "\n".join(json.dumps(record, indent=1) for record in RECORDS).encode(),
-    "edges.xlsx": workbook(Calls=[["Calls in March"], [], NAMES, *DATED]),
+    "edges.xlsx": workbook(About=[["Exported by", "Ann"]], Calls=[["Calls in March"], [], NAMES, *DATED]),
 }
 OPTIONS = {"cp1252.csv": {"encoding": "cp1252"}}

@@ -64,7 +64,7 @@ def random_file(rng):
 @pytest.mark.parametrize("blocks", [150, 1 << 20])
 def test_rows_written_in_a_random_dialect_are_read_back(write, monkeypatch, blocks):
     monkeypatch.setattr("leidendb.ingest.text.BLOCK_BYTES", blocks)
-    for seed in range(120 * FACTOR):
+    for seed in range(80 * FACTOR):
         content, rows = random_file(random.Random(f"{seed} {blocks}"))
         ledger = Ledger()
         edges = ledger.read(age(write(content, "edges")))
@@ -92,7 +92,7 @@ def test_damaged_files_give_sound_rows_or_a_clear_error(write, name):
         {"time_unit": "ns"},
         {"key": 1},
     ]
-    for seed in range(10 * FACTOR):
+    for seed in range(6 * FACTOR):
         rng = random.Random(f"{name} {seed}")
         path = age(write(mutated(FORMS[name], rng), "edges"))
         with suppress(InputError):

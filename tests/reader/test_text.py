@@ -83,6 +83,11 @@ def test_ids_stay_as_written(write):
         assert read(write(text)) == [(name, name, T, 1) for name in ids]
 
 
+def test_separators_inside_quotes_have_no_say(write):
+    assert read(write(f'"a,\n#" "b," "{T}"\n')) == [("a,\n#", "b,", T, 1)]
+    assert read(write('"a%;" "a,-#" "Mar 1, 2024 11:00"\n')) == [("a%;", "a,-#", T, 1)]
+
+
 def test_a_late_odd_id_does_not_change_with_the_ids_before_it(write):
     rows = read(write(f"7 8 {T}\n" * 60_000 + f"007 1.6 {T}\n"))
     assert (len(rows), rows[-1]) == (60_001, ("007", "1.6", T, 1))
