@@ -77,8 +77,10 @@ class FileSource:
                 shutil.copyfileobj(pipe, file)
                 file.flush()
         except OSError as error:
-            if self._growing and isinstance(error, FileNotFoundError):
-                raise SourceUnavailableError(f"{self.name}: there is no such file at present.") from None
+            if isinstance(error, FileNotFoundError):  # it was there when listed, so perhaps it was rotated
+                raise SourceUnavailableError(
+                    f"{self.name}: it was moved or removed just now. Try again."
+                ) from None
             raise origin.error(
                 f"it cannot be read: {error.strerror}. Check the path and its permissions."
             ) from None

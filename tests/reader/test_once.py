@@ -10,6 +10,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from leidendb.errors import InputError, SourceUnavailableError
+from leidendb.ingest.options import ReadOptions
+from leidendb.ingest.resolve import resolve_sources
 from tests.reader.forms import FORMS, OPTIONS, TABLE
 from tests.reader.helpers import T, age
 
@@ -230,6 +232,13 @@ def test_a_line_that_grew_after_it_was_taken_is_reported(write, ledger, before):
     assert ledger.lines(path, skip_bad_rows=True) == [before + 3]
     assert ledger.rejected[0]["line"] == before + 2
     assert ledger.lines(append(path, f"{T},g,h\n")) == [before + 4]
+
+
+def test_a_file_rotated_away_before_it_is_read_can_be_retried(write, ledger):
+    (source,) = resolve_sources([write(rows(0, 1))], ReadOptions())
+    source.path.unlink()
+    with pytest.raises(SourceUnavailableError, match="Try again"):
+        ledger.read(source)
 
 
 def test_half_a_snapshot_is_not_taken(write, ledger):
