@@ -310,7 +310,7 @@ def preview_ingest(
     path: StrPath, settings: Mapping[str, Any], inputs: Sequence[object], allow_gaps: bool, **options: Any
 ) -> Preview:
     """A dry run, against the store if there is one."""
-    from leidendb.store.intake import Reduction, stored_receipts
+    from leidendb.store.intake import Reduction, newest_receipt, stored_receipts
     from leidendb.store.preview import preview
 
     root = locate(path)
@@ -331,6 +331,7 @@ def preview_ingest(
             sources,
             manifest,
             lambda key: stored_receipts(database, key) if database else [],
+            lambda name: newest_receipt(database, name) if database else None,
             skip_bad_rows,
             allow_gaps,
         )

@@ -60,7 +60,7 @@ class OpenFile:
 
     def predecessor(self) -> Receipt | None:
         """The receipt of whatever was last ingested from this path, if the store can tell."""
-        receipt: Receipt | None = getattr(self.context, "newest", lambda name: None)(self.origin.name)
+        receipt = self.context.newest(self.origin.name)
         return receipt if receipt and self.path and receipt.position.get("path") == self.path else None
 
     def described(self, form: str, reading: str) -> str:

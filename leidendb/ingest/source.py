@@ -54,6 +54,7 @@ class ReadContext:
     calendar: Calendar
     receipts: Callable[[str], list[Receipt]]  # by identity, newest first; includes the running ingest's
     notify: Callable[[str], None]  # tells the user one line
+    newest: Callable[[str], Receipt | None] = lambda name: None  # the last one stored under a source's name
 
 
 class Source(Protocol):

@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Generator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +46,14 @@ def stored_receipts(database: Database, identity: str) -> list[Receipt]:
     query = "SELECT kind, reading, position FROM _leidendb.sources WHERE identity = ? ORDER BY source_id DESC"
     rows = database.execute(query, [identity]).fetchall()
     return [Receipt(kind, identity, reading, json.loads(position)) for kind, reading, position in rows]
+
+
+def newest_receipt(database: Database, name: str) -> Receipt | None:
+    query = """SELECT kind, identity, reading, position FROM _leidendb.sources
+        WHERE source = ? ORDER BY source_id DESC LIMIT 1"""
+    for kind, identity, reading, position in database.execute(query, [_storable(name)]).fetchall():
+        return Receipt(kind, identity, reading, json.loads(position))
+    return None
 
 
 def stored_span(manifest: Manifest | Transaction, database: Database | None = None) -> Cluster | None:
@@ -96,7 +105,8 @@ class Intake:
         if isinstance(source, Reduction):
             return self._take_reduced(source)
         source_id = self._first_id + len(self.sources)
-        context = ReadContext(self._calendar, self._find_receipts, logger.info)
+        newest = partial(newest_receipt, self._transaction.database)
+        context = ReadContext(self._calendar, self._find_receipts, logger.info, newest)
         with progress(f"Reading {source.name}", "rows") as count:
             for batch in source.read(context):
                 self._stage(batch, source, source_id)

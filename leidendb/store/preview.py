@@ -25,6 +25,7 @@ def preview(
     sources: Sequence[Source],
     manifest: Manifest,
     stored: Callable[[str], list[Receipt]],
+    newest: Callable[[str], Receipt | None],
     skip_bad_rows: bool,
     allow_gaps: bool,
 ) -> Preview:
@@ -41,7 +42,7 @@ def preview(
 
     for source in sources:
         with progress(f"Reading {source.name}", "rows") as count:
-            for batch in source.read(ReadContext(calendar, find, logger.info)):
+            for batch in source.read(ReadContext(calendar, find, logger.info, newest)):
                 times = log.instants(batch.rows)
                 timely = times >= (EARLIEST if cutoff is None else cutoff)
                 strays.note(

@@ -4,7 +4,7 @@ import json
 import os
 import time
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import pyarrow as pa
 
@@ -16,17 +16,14 @@ from leidendb.timeline import SECOND, Calendar
 T = 1_709_290_800  # 2024-03-01 11:00 UTC
 
 
-@dataclass(frozen=True)
-class Context(ReadContext):
-    newest: object = None
-
-
 class Ledger:
     def __init__(self, step="1d", timezone="UTC"):
         self.receipts = defaultdict(list)
         self.notes, self.fetched = [], []
         self.newest = {}
-        self.context = Context(Calendar(step, timezone), self._look_up, self.notes.append, self.newest.get)
+        self.context = ReadContext(
+            Calendar(step, timezone), self._look_up, self.notes.append, self.newest.get
+        )
 
     def _look_up(self, identity):
         self.fetched.append(len(self.receipts[identity]))

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+import leidendb
 from leidendb.errors import InputError, SourceUnavailableError
 from leidendb.ingest.options import ReadOptions
 from leidendb.ingest.resolve import resolve_sources
@@ -121,6 +122,14 @@ def test_a_file_edited_in_place_is_refused(write, ledger, edited):
     ledger.read(write(HEADER + rows(0, 9), "log"))
     with pytest.raises(InputError, match=r"changed after it was ingested.*--key"):
         ledger.read(write(edited, "log"))
+
+
+def test_a_store_refuses_a_rolling_export(write, tmp_path):
+    with leidendb.create(tmp_path / "store") as store:
+        store.ingest(write(HEADER + rows(0, 9), "export"))
+        with pytest.raises(InputError, match="changed after it was ingested"):
+            store.ingest(write(HEADER + rows(4, 15), "export"))
+        assert store.sql("SELECT count(*) FROM edges").fetchall() == [(9,)]
 
 
 def test_a_path_may_be_reused_for_other_rows(write, ledger):
