@@ -52,8 +52,7 @@ class Writer:
         with transaction(self._root, resources) as current:
             started = time.perf_counter()
             intake = Intake(current, skip_bad_rows, allow_gaps)
-            for source in sources:
-                intake.take(source)
+            intake.take(sources)
             intake.finish()
             if not intake.sources:
                 return Commit(None, current.head.versions)

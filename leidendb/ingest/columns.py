@@ -37,8 +37,10 @@ _BARE_DATE = r"^([^:]*[^\d.:][^:]*|\d+\.\d+\.\d+|\d{8})$"
 def sample(values: Values) -> Values:
     """As text, evenly spread, and without blanks."""
     rows = np.linspace(0, len(values) - 1, min(len(values), _SAMPLE_ROWS)).astype(np.int64)
-    text = text_or_blank(decoded(values))
-    text = text.take(rows)
+    if pa.types.is_primitive(values.type):  # formatting every number would cost more than reading them
+        text = text_or_blank(values.take(rows))
+    else:
+        text = text_or_blank(decoded(values)).take(rows)
     return text.filter(pc.not_equal(text, ""))
 
 

@@ -8,6 +8,7 @@ import shutil
 import stat
 import sys
 import tempfile
+import time
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack
 from itertools import chain, islice
@@ -32,6 +33,8 @@ from leidendb.ingest.text_files import TextFile
 from leidendb.ingest.values import decoded, shown, text_or_blank
 from leidendb.ingest.writers import Writers
 
+_CLOCK_TICK = 2  # seconds, on the coarsest file systems: a second change within it may leave no trace
+
 
 class FileSource:
     """`path` is None for standard input.
@@ -47,6 +50,26 @@ class FileSource:
         self.receipt: Receipt | None = None
         self.held_back = False
         self._options, self._growing = options, growing
+
+    def stamp(self) -> str | None:
+        """Stays the same while the file does, which spares a large folder from being read again each time."""
+        options = self._options
+        if self.path is None or self.held_back or (options.at, options.sheet, options.member) != (None,) * 3:
+            return None
+        try:
+            status = self.path.stat()
+        except OSError:
+            return None
+        if not stat.S_ISREG(status.st_mode) or time.time() - status.st_ctime < _CLOCK_TICK:
+            return None
+        facts = (
+            os.path.abspath(self.path),
+            status.st_ino,
+            status.st_size,
+            status.st_mtime_ns,
+            status.st_ctime_ns,
+        )
+        return hashlib.sha256(ascii(facts).encode()).hexdigest()[:20]
 
     def read(self, context: ReadContext) -> Iterator[Batch]:
         self.receipt, self.held_back = None, False

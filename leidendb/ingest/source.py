@@ -64,3 +64,8 @@ class Source(Protocol):
 
     def read(self, context: ReadContext) -> Iterator[Batch]:
         """Yield the rows that the store does not have yet, or raise InputError."""
+
+
+def stamp_of(source: object) -> str | None:
+    """A source may have a method `stamp`. If it gives what it gave at a whole read, nothing is new."""
+    return source.stamp() if hasattr(source, "stamp") else None

@@ -16,7 +16,7 @@ from leidendb.errors import InputError, SettingsError, SourceUnavailableError
 from leidendb.ingest.files import FileSource
 from leidendb.ingest.options import ReadOptions
 from leidendb.ingest.resolve import resolve_sources
-from leidendb.ingest.source import Batch, ReadContext, Receipt, Source
+from leidendb.ingest.source import Batch, ReadContext, Receipt, Source, stamp_of
 from leidendb.ingest.values import shown
 from leidendb.progress import logger
 
@@ -63,6 +63,9 @@ class Attempt:
         self.notes: list[str] = []
         self.seconds = 0.0
         self._stop = stop
+
+    def stamp(self) -> str | None:
+        return stamp_of(self.source)
 
     def read(self, context: ReadContext) -> Iterator[Batch]:
         self.receipt, self.error, self.notes = None, None, []

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from leidendb.errors import InputError
-from leidendb.ingest.source import OPS, Batch, ReadContext, Receipt, Source
+from leidendb.ingest.source import OPS, Batch, ReadContext, Receipt, Source, stamp_of
 from leidendb.progress import logger, progress
 from leidendb.store import catalog, log, scanned, spans
 from leidendb.store.catalog import Database, Manifest
@@ -77,7 +77,7 @@ def lateness_cutoff(manifest: Manifest | Transaction) -> int | None:
 
 
 class Intake:
-    """Call `take` for each source, then `finish`."""
+    """Call `take`, then `finish`."""
 
     def __init__(self, transaction: Transaction, skip_bad_rows: bool, allow_gaps: bool) -> None:
         self.files: list[File] = []  # the log's new files
@@ -92,6 +92,7 @@ class Intake:
         self._receipts: dict[str, list[Receipt]] = defaultdict(list)
         self._pending: dict[str, list[pa.Table]] = {"log": [], "rejected": []}
         self._pending_rows = 0
+        self._stamps: dict[int, str | None] = {}
         self._reduced: set[int] = set()
         self._origins: dict[int, str] = {}  # as in "calls.csv, line"
         database = transaction.database
@@ -101,9 +102,18 @@ class Intake:
         self._guarded = transaction.files_of("log") if reduced else []
         self._scanned = scanned.stored_stamps(database) if reduced else set()
 
-    def take(self, source: Source | Reduction) -> None:
-        if isinstance(source, Reduction):
-            return self._take_reduced(source)
+    def take(self, sources: Sequence[Source | Reduction]) -> None:
+        stamps = [*map(stamp_of, sources)]
+        query = "SELECT stamp FROM _leidendb.sources WHERE stamp IN (SELECT unnest(?::VARCHAR[]))"
+        unchanged = self._transaction.database.execute(query, [stamps]).fetchall() if any(stamps) else []
+        known = {stamp for (stamp,) in unchanged}
+        for source, stamp in zip(sources, stamps, strict=True):
+            if isinstance(source, Reduction):
+                self._take_reduced(source)
+            elif stamp not in known:
+                self._take_one(source, stamp)
+
+    def _take_one(self, source: Source, stamp: str | None = None) -> None:
         source_id = self._first_id + len(self.sources)
         newest = partial(newest_receipt, self._transaction.database)
         context = ReadContext(self._calendar, self._find_receipts, logger.info, newest)
@@ -114,6 +124,7 @@ class Intake:
         if receipt := source.receipt:
             scanned.refuse_file(source.name, receipt, self._scanned)
             self.sources[source_id] = source.name, receipt
+            self._stamps[source_id] = stamp if stamp == stamp_of(source) else None
             self._receipts[receipt.identity].insert(0, receipt)
             logger.info("%s: %s", source.name, receipt.reading)
 
@@ -133,7 +144,7 @@ class Intake:
         sources = reduction.sources(root, manifest, database, self._allow_gaps, root / SCRATCH)
         with closing(sources):
             for source in sources:
-                self.take(source)
+                self._take_one(source)
         self._allow_gaps = True
 
     def _find_receipts(self, identity: str) -> list[Receipt]:
@@ -243,6 +254,7 @@ class Intake:
             "rows": self.rows[source_id],
             "rejected_rows": self.rejected[source_id],
             "reduced": source_id in self._reduced,
+            "stamp": self._stamps[source_id],
             "identity": receipt.identity,
             "position": json.dumps(receipt.position, separators=(",", ":")),
         }

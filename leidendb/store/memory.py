@@ -49,7 +49,7 @@ def capacity(system: Path = Path("/")) -> float:
     with suppress(OSError):
         for own in re.findall(r"^0::/(.*)", (system / "proc/self/cgroup").read_text(), re.MULTILINE):
             groups += [Path(own), *Path(own).parents]
-    for name in ["memory/memory.limit_in_bytes", *(group / "memory.max" for group in groups)]:
+    for name in [Path("memory/memory.limit_in_bytes"), *(group / "memory.max" for group in groups)]:
         with suppress(OSError, ValueError):
             limits.append(int((system / "sys/fs/cgroup" / name).read_text()))
     return min(limits)

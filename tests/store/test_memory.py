@@ -12,7 +12,10 @@ from tests.streams import add, clique, day, table
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ([add(day(1 + n // 30), n, -n) for n in range(1, 60)], r"graph of version 2, with 32 edges.*shorter --window"),
+        (
+            [add(day(1 + n // 30), n, -n) for n in range(1, 60)],
+            r"graph of version 2, with 32 edges.*shorter --window",
+        ),
         ([add(day(1), "a", "b")] * 200, r"about 200 rows.*--spark"),
     ],
 )

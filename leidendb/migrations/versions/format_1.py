@@ -15,7 +15,8 @@ TABLES = {
         rejected_rows BIGINT, repeated_rows BIGINT, versions INTEGER, replayed_from INTEGER,
         first_time TIMESTAMPTZ, last_time TIMESTAMPTZ, release VARCHAR""",
     "sources": """source_id BIGINT, commit_id BIGINT, source VARCHAR, kind VARCHAR, reading VARCHAR,
-        rows BIGINT, rejected_rows BIGINT, reduced BOOLEAN, identity VARCHAR, position VARCHAR""",
+        rows BIGINT, rejected_rows BIGINT, reduced BOOLEAN, identity VARCHAR, position VARCHAR,
+        stamp VARCHAR""",
     "versions": """version INTEGER, as_of TIMESTAMPTZ, window_start TIMESTAMPTZ, nodes BIGINT, edges BIGINT,
         communities BIGINT, modularity DOUBLE, moved BIGINT, commit_id BIGINT, digest BIGINT""",
 }

@@ -36,7 +36,7 @@ class Rows(NamedTuple):
     op: NDArray[np.int8]
 
     def part(self, start: int, end: int) -> Rows:
-        return Rows(*(column[start:end] for column in self))
+        return Rows._make(column[start:end] for column in self)
 
 
 @kernel
@@ -116,7 +116,7 @@ def _apply(
     slots: Slots, entries: Words, marks: Slots, count: int, journal: Words, entering: Rows, leaving: Rows
 ) -> tuple[int, int]:
     """One step, whatever the order of its rows. Returns the numbers of entries and of journal rows."""
-    noted = np.int64(0)
+    noted = count - count  # a literal 0 would compile `_note` twice
     cleared_at = _ALWAYS
     for row in range(len(entering.ts)):
         if entering.op[row] == CLEAR:
