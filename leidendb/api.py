@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import fields, replace
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 from threading import Event
@@ -25,7 +25,6 @@ from leidendb.timeline import Calendar, Duration
 
 if TYPE_CHECKING:
     from leidendb.export.outbound import AdjacencyMatrix
-    from leidendb.ingest.options import ReadOptions
     from leidendb.writer import Writer
 
 StrPath = str | os.PathLike[str]
@@ -68,9 +67,11 @@ class Store:
         The options are the flags of `leidendb ingest`, such as `time="sent_at"` or `skip_bad_rows=True`.
         With `spark`, a master URL or a session, or with a Spark DataFrame, the rows are reduced on Spark first.
         """
+        from leidendb.inputs import preview_ingest, resolve
+
         if dry_run:
             return preview_ingest(self.path, {}, sources, allow_gaps, **options)
-        resolved, skip_bad_rows = _resolve(self.path, self.settings, sources, options)
+        resolved, skip_bad_rows = resolve(self.path, self.settings, sources, options)
         resources = (
             self._resources if threads is None else replace(self._resources, threads=_threads(threads))
         )
@@ -93,10 +94,11 @@ class Store:
         """
         from leidendb.ingest.watch_schedule import Schedule
         from leidendb.ingest.watch_sources import Watched
+        from leidendb.inputs import inputs_and_options
         from leidendb.watching import Watch
 
         schedule, stop = Schedule(every, cron, self.settings.timezone), stop or Event()
-        inputs, reading = _inputs_and_options(self.path, self.settings, sources, options)
+        inputs, reading = inputs_and_options(self.path, self.settings, sources, options)
         Watch(
             self.path,
             self._writing(),
@@ -304,79 +306,6 @@ def provisional(path: StrPath, settings: Mapping[str, Any], **resources: Any) ->
         if made:
             discard_if_empty(root, keep_folder=had_folder)
         raise
-
-
-def preview_ingest(
-    path: StrPath, settings: Mapping[str, Any], inputs: Sequence[object], allow_gaps: bool, **options: Any
-) -> Preview:
-    """A dry run, against the store if there is one."""
-    from leidendb.store.intake import Reduction, newest_receipt, stored_receipts
-    from leidendb.store.preview import preview
-
-    root = locate(path)
-    with ExitStack() as stack:
-        if (root / CATALOG).exists():
-            database = stack.enter_context(connect(root))
-            manifest = catalog.read_manifest(database)
-            require_same(manifest.settings, settings, root)
-        else:
-            database, manifest = None, catalog.Manifest(changed(Settings(), settings), catalog.Head(), [])
-        sources, skip_bad_rows = _resolve(root, manifest.settings, inputs, options)
-        if sources and isinstance(sources[0], Reduction):
-            sources = stack.enter_context(
-                closing(sources[0].sources(root, manifest, database, allow_gaps, None))
-            )
-            allow_gaps = True
-        return preview(
-            sources,
-            manifest,
-            lambda key: stored_receipts(database, key) if database else [],
-            lambda name: newest_receipt(database, name) if database else None,
-            skip_bad_rows,
-            allow_gaps,
-        )
-
-
-def _resolve(
-    root: Path, settings: Settings, inputs: Sequence[object], options: Mapping[str, Any]
-) -> tuple[Any, bool]:
-    from leidendb.export.inbound import as_source
-    from leidendb.ingest.resolve import resolve_sources
-    from leidendb.spark import is_spark_frame, require_spark
-
-    options = dict(options)
-    spark, staging = options.pop("spark", None), options.pop("spark_staging", None)
-    inputs, read_options = _inputs_and_options(root, settings, inputs, options)
-    if spark is not None or any(map(is_spark_frame, inputs)):
-        require_spark()
-        from leidendb.spark.ingest import SparkReduction
-
-        return [SparkReduction(inputs, read_options, spark, staging)], read_options.skip_bad_rows
-    if staging is not None:
-        raise SettingsError("--spark-staging is for an ingest on Spark. Add --spark, or leave it out.")
-    inputs = [as_source(given, read_options) for given in inputs]
-    return resolve_sources(inputs, read_options), read_options.skip_bad_rows
-
-
-def _inputs_and_options(
-    root: Path, settings: Settings, inputs: Sequence[object], options: Mapping[str, Any]
-) -> tuple[list[object], ReadOptions]:
-    from leidendb.ingest.database_options import DatabaseOptions, with_databases
-    from leidendb.ingest.options import ReadOptions
-
-    repeated = {name: value for name, value in options.items() if name in vars(settings)}
-    require_same(settings, repeated, root)
-    reading = {name: value for name, value in options.items() if name not in repeated}
-    known = [field.name for field in (*fields(ReadOptions), *fields(DatabaseOptions))]
-    if unknown := sorted(set(reading) - set(known)):
-        raise SettingsError(f"{unknown[0]!r} is not an option of ingest. The options are {', '.join(known)}.")
-    if len(inputs) == 1 and isinstance(inputs[0], list | tuple):
-        inputs = inputs[0]
-    database = DatabaseOptions(
-        **{field.name: reading.pop(field.name, None) for field in fields(DatabaseOptions)}
-    )
-    read_options = ReadOptions(**reading)
-    return with_databases(inputs, database, read_options), read_options
 
 
 def _relinked_settings(root: Path) -> Settings:

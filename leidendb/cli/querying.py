@@ -36,7 +36,7 @@ def sql(path: str, query: str, **shape: Any) -> None:
 
 @click.command()
 @flags.store_argument
-@click.option("--since", type=int, default=0, metavar="VERSION", help="Only versions after this one.")
+@click.option("--since", type=int, metavar="VERSION", help="Only versions after this one.")
 @click.option(
     "--since-commit",
     type=int,
@@ -53,12 +53,12 @@ def sql(path: str, query: str, **shape: Any) -> None:
 )
 @flags.result_flags
 def events(
-    path: str, since: int, since_commit: int | None, type: str | None, include_open: bool, **shape: Any
+    path: str, since: int | None, since_commit: int | None, type: str | None, include_open: bool, **shape: Any
 ) -> None:
     """List what happened to communities, in closed versions."""
     store = leidendb.open(path)
     with _query_errors():
-        feed = store.events(since, type, since_commit=since_commit, include_open=include_open)
+        feed = store.events(since or 0, type, since_commit=since_commit, include_open=include_open)
         _write(store.path, feed.events, limit=None, **shape)
         if not include_open and (
             unsettled := len(store.events(feed.version, type, include_open=True).events)
@@ -66,6 +66,8 @@ def events(
             logger.info(
                 "The open version has %s so far; --include-open shows it.", counted(unsettled, "event")
             )
+    if since is None:
+        return
     if feed.rewritten_from is None:
         logger.info("Continue with --since %d --since-commit %d.", feed.version, feed.commit_id)
         return
@@ -119,3 +121,4 @@ def _write(
             formats.write_json(result, stream)
         else:
             formats.write_table(result, stream, limit)
+        stream.flush()  # before any message that follows it

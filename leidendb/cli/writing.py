@@ -33,11 +33,11 @@ def ingest(path: str, sources: tuple[str, ...], dry_run: bool, **options: Any) -
     A SOURCE is a file, a folder, a glob, a database URL, or - for standard input. Settings are fixed when the
     store is created.
     """
-    from leidendb import api
+    from leidendb import api, inputs
 
     settings, resources = flags.take_settings(options), flags.take_resources(options)
     if dry_run:
-        _show(api.preview_ingest(path, settings, sources, **options))
+        _show(inputs.preview_ingest(path, settings, sources, **options))
         return
     with api.provisional(path, settings, **resources) as store:
         logger.info("%s", store.ingest(*sources, **options))

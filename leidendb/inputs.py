@@ -1,0 +1,91 @@
+"""From the arguments of `ingest` to sources, whatever their kind, and the dry run over them."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from leidendb.errors import SettingsError
+from leidendb.export.inbound import as_source
+from leidendb.ingest.database_options import DatabaseOptions, with_databases
+from leidendb.ingest.options import ReadOptions
+from leidendb.ingest.resolve import resolve_sources
+from leidendb.results import Preview
+from leidendb.settings import Settings, changed, require_same
+from leidendb.spark import is_spark_frame, require_spark
+from leidendb.store import catalog
+from leidendb.store.intake import Reduction, newest_receipt, stored_receipts
+from leidendb.store.layout import CATALOG
+from leidendb.store.preview import preview
+from leidendb.store.reading import connect, locate
+
+
+def preview_ingest(
+    path: str | os.PathLike[str],
+    settings: Mapping[str, Any],
+    inputs: Sequence[object],
+    allow_gaps: bool,
+    **options: Any,
+) -> Preview:
+    """A dry run, against the store if there is one."""
+    root = locate(path)
+    with ExitStack() as stack:
+        if (root / CATALOG).exists():
+            database = stack.enter_context(connect(root))
+            manifest = catalog.read_manifest(database)
+            require_same(manifest.settings, settings, root)
+        else:
+            database, manifest = None, catalog.Manifest(changed(Settings(), settings), catalog.Head(), [])
+        sources, skip_bad_rows = resolve(root, manifest.settings, inputs, options)
+        if sources and isinstance(sources[0], Reduction):
+            sources = stack.enter_context(
+                closing(sources[0].sources(root, manifest, database, allow_gaps, None))
+            )
+            allow_gaps = True
+        return preview(
+            sources,
+            manifest,
+            lambda key: stored_receipts(database, key) if database else [],
+            lambda name: newest_receipt(database, name) if database else None,
+            skip_bad_rows,
+            allow_gaps,
+        )
+
+
+def resolve(
+    root: Path, settings: Settings, inputs: Sequence[object], options: Mapping[str, Any]
+) -> tuple[Any, bool]:
+    options = dict(options)
+    spark, staging = options.pop("spark", None), options.pop("spark_staging", None)
+    inputs, read_options = inputs_and_options(root, settings, inputs, options)
+    if spark is not None or any(map(is_spark_frame, inputs)):
+        require_spark()
+        from leidendb.spark.ingest import SparkReduction
+
+        return [SparkReduction(inputs, read_options, spark, staging)], read_options.skip_bad_rows
+    if staging is not None:
+        raise SettingsError("--spark-staging is for an ingest on Spark. Add --spark, or leave it out.")
+    inputs = [as_source(given, read_options) for given in inputs]
+    return resolve_sources(inputs, read_options), read_options.skip_bad_rows
+
+
+def inputs_and_options(
+    root: Path, settings: Settings, inputs: Sequence[object], options: Mapping[str, Any]
+) -> tuple[list[object], ReadOptions]:
+    repeated = {name: value for name, value in options.items() if name in vars(settings)}
+    require_same(settings, repeated, root)
+    reading = {name: value for name, value in options.items() if name not in repeated}
+    known = [field.name for field in (*fields(ReadOptions), *fields(DatabaseOptions))]
+    if unknown := sorted(set(reading) - set(known)):
+        raise SettingsError(f"{unknown[0]!r} is not an option of ingest. The options are {', '.join(known)}.")
+    if len(inputs) == 1 and isinstance(inputs[0], list | tuple):
+        inputs = inputs[0]
+    database = DatabaseOptions(
+        **{field.name: reading.pop(field.name, None) for field in fields(DatabaseOptions)}
+    )
+    read_options = ReadOptions(**reading)
+    return with_databases(inputs, database, read_options), read_options
