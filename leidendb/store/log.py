@@ -66,7 +66,7 @@ class LogReader:
 
     def __init__(self, root: Path, files: Sequence[File]) -> None:
         self._root = root
-        self._files = files
+        self._files = sorted(files, key=lambda file: file.first)  # so that rows mostly come sorted
         self._footers: dict[File, tuple[pq.FileMetaData, RowGroups]] = {}
 
     def row_groups(self, start: int, end: int) -> RowGroups:

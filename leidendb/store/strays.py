@@ -43,10 +43,11 @@ class Strays:
         """`place` is the source and its unit, as in "calls.csv, line"."""
         if not len(times):
             return
-        ordered = np.sort(times)
+        narrow = np.ptp(times) <= min(self._far, self._far_ahead)
+        ordered = times if narrow else np.sort(times)
         for part in np.split(ordered, 1 + np.flatnonzero(self._is_suspect(ordered[:-1], ordered[1:]))):
-            line = lines[np.argmax(times == part[0])]
-            self._clusters.append(Cluster(int(part[0]), int(part[-1]), len(part), f"{place} {line:,}"))
+            line = lines[np.argmax(times == part.min())]
+            self._clusters.append(Cluster(int(part.min()), int(part.max()), len(part), f"{place} {line:,}"))
 
     def divide(self) -> tuple[Cluster | None, list[Cluster]]:
         """The span that is accepted, and the clusters outside it."""

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from leidendb.ingest.source import OPS
 from leidendb.store.loader.names import Names, Numbers
-from leidendb.store.loader.pairs import PAIR, Pairs, Rows, Words
+from leidendb.store.loader.pair_table import PAIR, Words
+from leidendb.store.loader.pairs import Pairs, Rows
 from leidendb.store.log import LogReader, instants
 from leidendb.store.steps import Steps
 
@@ -93,7 +94,7 @@ class Loader:
         self._saved_vertices = self._journal = None
 
     def graph_state(self, windowed: bool) -> Arrays:
-        pairs, high, middle, low, since = self._pairs.entries.T
+        pairs, high, middle, low, since, _ = self._pairs.entries.T
         # Only expiry reads `since`, and zeros take no room in a checkpoint.
         since = since if windowed else np.zeros_like(since)
         return {"pair": self._as_vertices(pairs), "high": high, "middle": middle, "low": low, "since": since}

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from leidendb.engine.jit import kernel
+from leidendb.engine.jit import inlined
+
+AHEAD = 12  # rows between asking for memory and needing it
 
 
 def reserve(array: np.ndarray, used: int, needed: int) -> np.ndarray:
@@ -21,7 +23,7 @@ def slot_count(entries: int) -> int:
     return 1 << max(10, (entries * 3 // 2).bit_length())
 
 
-@kernel
+@inlined
 def spread(key: int) -> int:
     """Mixes all of a key's bits into the low ones."""
     key = (key ^ (key >> 32)) * -7_046_029_254_386_353_131

@@ -12,7 +12,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from leidendb.engine.jit import kernel
-from leidendb.store.loader.growth import reserve, slot_count, spread
+from leidendb.engine.machine import prefetch
+from leidendb.store.loader.growth import AHEAD, reserve, slot_count, spread
 
 Numbers = NDArray[np.int32]
 _SHORT = 7  # a name of up to this many bytes is its own tag, so a lookup touches only its slot
@@ -63,6 +64,7 @@ def _intern(
     """Fills `keys`, adds the new names, and returns the new count. A slot is a tag and a key."""
     mask = len(slots) - 1
     for row in range(len(tags)):
+        prefetch(slots, 2 * (spread(tags[min(row + AHEAD, len(tags) - 1)]) & mask))
         tag, start = tags[row], offsets[row]
         length = offsets[row + 1] - start
         slot = spread(tag) & mask

@@ -11,15 +11,28 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from leidendb.engine.jit import kernel
+from leidendb.engine.jit import borrowing_kernel, inlined, kernel
+from leidendb.engine.machine import prefetch
 from leidendb.ingest.source import ADD, CLEAR, REMOVE
-from leidendb.store.loader.growth import reserve, slot_count, spread
+from leidendb.store.loader.growth import AHEAD, reserve, slot_count
+from leidendb.store.loader.pair_table import (
+    HIGH,
+    LOW,
+    MARK,
+    MIDDLE,
+    PAIR,
+    SINCE,
+    WIDTH,
+    Words,
+    delete,
+    expect,
+    expect_entry,
+    find,
+    index,
+    point,
+    position_in,
+)
 
-Words = NDArray[np.int64]
-Slots = NDArray[np.int32]  # an entry's position plus 1; 0 is free
-
-# An entry's columns. The pair's adds from SINCE on are in its sum; earlier ones were cancelled.
-PAIR, HIGH, MIDDLE, LOW, SINCE = range(5)
 # A journal row is an entry as it was, then its position and the time of its newest remove in this step.
 POSITION, REMOVED_AT = 5, 6
 _HIGH_UNIT, _MIDDLE_UNIT, _LOW_UNIT = 2.0**40, 2.0**-22, 2.0**-84
@@ -39,48 +52,10 @@ class Rows(NamedTuple):
         return Rows._make(column[start:end] for column in self)
 
 
-@kernel
-def _find(slots: Slots, entries: Words, pair: int) -> int:
-    """The pair's slot, or the free one where it belongs."""
-    mask = len(slots) - 1
-    slot = spread(pair) & mask
-    while slots[slot] and entries[slots[slot] - 1, PAIR] != pair:
-        slot = (slot + 1) & mask
-    return slot
-
-
-@kernel
-def _index(slots: Slots, entries: Words, count: int) -> None:
-    mask = len(slots) - 1
-    for position in range(count):
-        slot = spread(entries[position, PAIR]) & mask
-        while slots[slot]:
-            slot = (slot + 1) & mask
-        slots[slot] = position + 1
-
-
-@kernel
-def _delete(slots: Slots, entries: Words, count: int, pair: int) -> None:
-    """Closes the gap in the pair's probe run, and fills its entry with the last one."""
-    mask = len(slots) - 1
-    hole = _find(slots, entries, pair)
-    position = slots[hole] - 1
-    slot = (hole + 1) & mask
-    while slots[slot]:
-        home = spread(entries[slots[slot] - 1, PAIR]) & mask
-        if (slot - home) & mask >= (slot - hole) & mask:
-            slots[hole] = slots[slot]
-            hole = slot
-        slot = (slot + 1) & mask
-    slots[hole] = 0
-    if position != count - 1:
-        slots[_find(slots, entries, entries[count - 1, PAIR])] = position + 1
-        for column in range(5):
-            entries[position, column] = entries[count - 1, column]
-
-
-@kernel
+@inlined
 def _accumulate(entries: Words, position: int, weight: float) -> None:
+    if weight == 0:
+        return
     sign = 1 if weight > 0 else -1
     rest = abs(weight)
     high = int(rest / _HIGH_UNIT)
@@ -93,27 +68,33 @@ def _accumulate(entries: Words, position: int, weight: float) -> None:
     entries[position, MIDDLE], entries[position, LOW] = middle & _LIMB, low & _LIMB
 
 
-@kernel
+@inlined
 def _cancel(entries: Words, position: int) -> None:
     entries[position, HIGH] = entries[position, MIDDLE] = entries[position, LOW] = 0
     entries[position, SINCE] = _NEVER
 
 
-@kernel
-def _note(entries: Words, marks: Slots, journal: Words, noted: int, position: int) -> int:
-    """Journals an entry before its first change in a step. `marks` holds its journal row plus 1."""
-    if marks[position]:
+@inlined
+def _note(entries: Words, journal: Words, noted: int, position: int) -> int:
+    """Journals an entry before its first change in a step."""
+    if entries[position, MARK]:
         return noted
-    for column in range(5):
+    for column in range(MARK):
         journal[noted, column] = entries[position, column]
     journal[noted, POSITION], journal[noted, REMOVED_AT] = position, _ALWAYS
-    marks[position] = noted + 1
+    entries[position, MARK] = noted + 1
     return noted + 1
 
 
-@kernel
+@inlined
+def _look_ahead(slots: Words, entries: Words, pairs: Words, row: int) -> None:
+    expect(slots, pairs[min(row + 2 * AHEAD, len(pairs) - 1)])
+    expect_entry(slots, entries, pairs[min(row + AHEAD, len(pairs) - 1)])
+
+
+@borrowing_kernel
 def _apply(
-    slots: Slots, entries: Words, marks: Slots, count: int, journal: Words, entering: Rows, leaving: Rows
+    slots: Words, entries: Words, count: int, journal: Words, entering: Rows, leaving: Rows
 ) -> tuple[int, int]:
     """One step, whatever the order of its rows. Returns the numbers of entries and of journal rows."""
     noted = count - count  # a literal 0 would compile `_note` twice
@@ -122,14 +103,15 @@ def _apply(
         if entering.op[row] == CLEAR:
             cleared_at = max(cleared_at, entering.ts[row])
     for position in range(count if cleared_at != _ALWAYS else 0):
-        noted = _note(entries, marks, journal, noted, position)
+        noted = _note(entries, journal, noted, position)
         _cancel(entries, position)
 
     for row in range(len(leaving.ts)):
         if leaving.op[row] == ADD:
-            position = slots[_find(slots, entries, leaving.pair[row])] - 1
+            _look_ahead(slots, entries, leaving.pair, row)
+            position = position_in(slots, find(slots, entries, leaving.pair[row]))
             if position >= 0 and leaving.ts[row] >= entries[position, SINCE]:
-                noted = _note(entries, marks, journal, noted, position)
+                noted = _note(entries, journal, noted, position)
                 _accumulate(entries, position, -leaving.weight[row])
                 _accumulate(entries, position, -leaving.residue[row])
 
@@ -138,18 +120,19 @@ def _apply(
             ts = entering.ts[row]
             if entering.op[row] != op or ts < cleared_at:
                 continue
-            slot = _find(slots, entries, entering.pair[row])
+            _look_ahead(slots, entries, entering.pair, row)
+            slot = find(slots, entries, entering.pair[row])
             if not slots[slot]:
-                entries[count, PAIR], marks[count] = entering.pair[row], 0
+                entries[count, PAIR], entries[count, MARK] = entering.pair[row], 0
                 _cancel(entries, count)
+                point(slots, slot, entering.pair[row], count)
                 count += 1
-                slots[slot] = count
-            position = slots[slot] - 1
-            noted = _note(entries, marks, journal, noted, position)
-            removed_at = journal[marks[position] - 1, REMOVED_AT]
+            position = position_in(slots, slot)
+            noted = _note(entries, journal, noted, position)
+            removed_at = journal[entries[position, MARK] - 1, REMOVED_AT]
             if op == REMOVE:
                 _cancel(entries, position)
-                journal[marks[position] - 1, REMOVED_AT] = max(removed_at, ts)
+                journal[entries[position, MARK] - 1, REMOVED_AT] = max(removed_at, ts)
             elif ts >= removed_at:
                 _accumulate(entries, position, entering.weight[row])
                 _accumulate(entries, position, entering.residue[row])
@@ -157,7 +140,7 @@ def _apply(
     return count, noted
 
 
-@kernel
+@inlined
 def _weight(entries: Words, position: int, once: bool) -> float:
     fraction = entries[position, MIDDLE] * _MIDDLE_UNIT + entries[position, LOW] * _LOW_UNIT
     weight = entries[position, HIGH] * _HIGH_UNIT + fraction
@@ -174,33 +157,38 @@ def _weights(entries: Words, once: bool) -> NDArray[np.float64]:
 
 @kernel
 def _settle(
-    slots: Slots, entries: Words, marks: Slots, count: int, journal: Words, once: bool
+    slots: Words, entries: Words, count: int, journal: Words, once: bool
 ) -> tuple[int, NDArray[np.float64]]:
     """Drops the pairs that are gone. Returns the number of entries, and each journalled pair's weight."""
-    weights = np.empty(len(journal))
+    weights, gone, num_gone = np.empty(len(journal)), np.empty(len(journal), np.int64), 0
     for row in range(len(journal)):
-        marks[journal[row, POSITION]] = 0
+        prefetch(entries, journal[min(row + AHEAD, len(journal) - 1), POSITION] * WIDTH + MIDDLE)
+        entries[journal[row, POSITION], MARK] = 0
         weights[row] = _weight(entries, journal[row, POSITION], once)
-    for row in range(len(journal)):
         if weights[row] == 0:
-            _delete(slots, entries, count, journal[row, PAIR])
-            count -= 1
+            gone[num_gone] = journal[row, PAIR]
+            num_gone += 1
+    gone = gone[:num_gone]
+    for row in range(num_gone):
+        _look_ahead(slots, entries, gone, row)
+        delete(slots, entries, count, gone[row])
+        count -= 1
     return count, weights
 
 
-@kernel
-def _undo(slots: Slots, entries: Words, marks: Slots, count: int, journal: Words) -> int:
+@borrowing_kernel
+def _undo(slots: Words, entries: Words, count: int, journal: Words) -> int:
     for row in range(len(journal)):
-        slot = _find(slots, entries, journal[row, PAIR])
+        slot = find(slots, entries, journal[row, PAIR])
         if journal[row, HIGH] | journal[row, MIDDLE] | journal[row, LOW]:
             if not slots[slot]:
-                marks[count] = 0
+                entries[count, MARK] = 0
+                point(slots, slot, journal[row, PAIR], count)
                 count += 1
-                slots[slot] = count
-            for column in range(5):
-                entries[slots[slot] - 1, column] = journal[row, column]
+            for column in range(MARK):
+                entries[position_in(slots, slot), column] = journal[row, column]
         elif slots[slot]:
-            _delete(slots, entries, count, journal[row, PAIR])
+            delete(slots, entries, count, journal[row, PAIR])
             count -= 1
     return count
 
@@ -210,11 +198,10 @@ class Pairs:
         """`columns` restores what `entries` held."""
         self._once = once
         self._count = len(columns[0]) if columns else 0
-        self._entries = np.empty((2 * self._count, 5), np.int64)
+        self._entries = np.zeros((2 * self._count, WIDTH), np.int64)
         if columns:
-            np.stack(columns, axis=1, out=self._entries[: self._count])
-        self._marks = np.zeros(len(self._entries), np.int32)
-        self._slots = np.zeros(0, np.int32)
+            np.stack(columns, axis=1, out=self._entries[: self._count, :MARK])
+        self._slots = np.zeros(0, np.int64)
 
     @property
     def entries(self) -> Words:
@@ -227,14 +214,13 @@ class Pairs:
         """Returns the pairs whose weight changed, their new weights, and a journal for `undo`."""
         most = self._count + len(entering.ts)
         self._entries = reserve(self._entries, self._count, most)
-        self._marks = reserve(self._marks, self._count, most)
         if slot_count(most) > len(self._slots):
-            self._slots = np.zeros(slot_count(most), np.int32)
-            _index(self._slots, self._entries, self._count)
+            self._slots = np.zeros(slot_count(most), np.int64)
+            index(self._slots, self._entries, self._count)
         cleared = self._count if (entering.op == CLEAR).any() else 0
         journal = np.empty((cleared + len(entering.ts) + len(leaving.ts), 7), np.int64)
 
-        table = self._slots, self._entries, self._marks
+        table = self._slots, self._entries
         count, noted = _apply(*table, self._count, journal, entering, leaving)
         journal = journal[:noted]
         self._count, weights = _settle(*table, count, journal, self._once)
@@ -242,4 +228,4 @@ class Pairs:
         return journal[changed, PAIR], weights[changed], journal
 
     def undo(self, journal: Words) -> None:
-        self._count = _undo(self._slots, self._entries, self._marks, self._count, journal)
+        self._count = _undo(self._slots, self._entries, self._count, journal)
