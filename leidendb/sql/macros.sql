@@ -1,20 +1,25 @@
 -- The public table macros. A macro looks names up in its caller's scope, so these read only the
 -- private schema: a caller's own table named `versions` or `edges` must not stand in for ours.
+-- An argument is pasted in as text, so each macro reads it first, in `given`, where none of our columns
+-- is in scope: otherwise `node_history(node)` would compare our column `node` with itself.
 
 CREATE OR REPLACE MACRO _leidendb.version_at(at_time) AS (
-    SELECT max(version) FROM _leidendb.versions WHERE as_of <= at_time::TIMESTAMPTZ
+    WITH given AS (SELECT at_time::TIMESTAMPTZ AS _time)
+    SELECT max(version) FROM _leidendb.versions, given WHERE as_of <= _time
 );
 
 -- The number itself if the store has that version; otherwise NULL, which matches no row.
 CREATE OR REPLACE MACRO _leidendb.known_version(wanted) AS (
-    SELECT max(version) FROM _leidendb.versions WHERE version = wanted
+    WITH given AS (SELECT wanted AS _version)
+    SELECT max(version) FROM _leidendb.versions, given WHERE version = _version
 );
 
 CREATE OR REPLACE MACRO _leidendb.members_in(wanted) AS TABLE
+WITH given AS (SELECT wanted AS _version)
 SELECT node, community
 FROM _leidendb.membership_files opened
-ANTI JOIN (FROM _leidendb.membership_ends_files WHERE valid_to <= wanted) ended USING (vertex, valid_from)
-WHERE valid_from <= wanted AND coalesce(valid_to, 2147483647) > wanted;
+ANTI JOIN (FROM _leidendb.membership_ends_files WHERE valid_to <= (FROM given)) ended USING (vertex, valid_from)
+WHERE valid_from <= (FROM given) AND coalesce(valid_to, 2147483647) > (FROM given);
 
 CREATE OR REPLACE MACRO main.membership_at_version(v) AS TABLE
 FROM _leidendb.members_in(_leidendb.known_version(v));
@@ -26,16 +31,17 @@ COMMENT ON MACRO TABLE main.membership_at IS
     'The community of each live node in the newest version with as_of <= the time.';
 
 CREATE OR REPLACE MACRO main.communities_at(at_time) AS TABLE
+WITH given AS (SELECT _leidendb.version_at(at_time) AS _version)
 SELECT community, size, internal_weight, volume
-FROM _leidendb.stats, (SELECT _leidendb.version_at(at_time) AS version)
-WHERE valid_from <= version AND coalesce(valid_to, 2147483647) > version;
+FROM _leidendb.stats, given
+WHERE valid_from <= _version AND coalesce(valid_to, 2147483647) > _version;
 COMMENT ON MACRO TABLE main.communities_at IS
     'The size and weight of each community in the newest version with as_of <= the time.';
 
 CREATE OR REPLACE MACRO main.graph_at(at_time) AS TABLE
-WITH span AS (
+WITH given AS (SELECT _leidendb.version_at(at_time) AS _version), span AS (
     SELECT as_of, coalesce(window_start, '-infinity') AS window_start
-    FROM _leidendb.versions WHERE version = _leidendb.version_at(at_time)
+    FROM _leidendb.versions WHERE version = (FROM given)
 ), inside AS NOT MATERIALIZED (
     SELECT ts, least(src, dst) AS low, greatest(src, dst) AS high, weight, op
     FROM _leidendb.log_files
@@ -54,8 +60,8 @@ COMMENT ON MACRO TABLE main.graph_at IS
     'Each edge, once, of the newest version with as_of <= the time.';
 
 CREATE OR REPLACE MACRO main.node_history(node_id) AS TABLE
-WITH opened AS MATERIALIZED (
-    FROM _leidendb.membership_files WHERE node = node_id::VARCHAR
+WITH given AS (SELECT node_id::VARCHAR AS _node), opened AS MATERIALIZED (
+    FROM _leidendb.membership_files WHERE node = (FROM given)
 ), stay AS (
     -- Naming the vertex lets the scan of the ends skip nearly all of them.
     SELECT node, community, valid_from, coalesce(opened.valid_to, closing.valid_to) AS valid_to
@@ -71,29 +77,30 @@ ORDER BY valid_from;
 COMMENT ON MACRO TABLE main.node_history IS 'The communities that a node has been in, oldest first.';
 
 CREATE OR REPLACE MACRO main.community_history(id) AS TABLE
+WITH given AS (SELECT id::BIGINT AS _id)
 SELECT community, valid_from, valid_to, began.as_of AS from_time, ended.as_of AS to_time,
        size, internal_weight, volume
 FROM _leidendb.stats
 JOIN _leidendb.versions began ON began.version = valid_from
 LEFT JOIN _leidendb.versions ended ON ended.version = valid_to
-WHERE community = id
+WHERE community = (FROM given)
 ORDER BY valid_from;
 COMMENT ON MACRO TABLE main.community_history IS 'The size and weight of a community over time, oldest first.';
 
 -- A chain of links runs one way in time: whoever merged into a parent after the split is no ancestor.
 CREATE OR REPLACE MACRO main.lineage(id) AS TABLE
-WITH RECURSIVE link AS MATERIALIZED (
+WITH RECURSIVE given AS (SELECT id::BIGINT AS _id), link AS MATERIALIZED (
     SELECT version, as_of, event,
            CASE event WHEN 'split' THEN other ELSE community END AS parent,
            CASE event WHEN 'split' THEN community ELSE other END AS child
     FROM _leidendb.events_files WHERE event IN ('split', 'merge')
 ), ancestor AS (
-    SELECT 1 AS depth, * FROM link WHERE child = id
+    SELECT 1 AS depth, * FROM link WHERE child = (FROM given)
     UNION
     SELECT depth + 1, link.* FROM ancestor JOIN link ON link.child = ancestor.parent
     WHERE link.version < ancestor.version
 ), descendant AS (
-    SELECT 1 AS depth, * FROM link WHERE parent = id
+    SELECT 1 AS depth, * FROM link WHERE parent = (FROM given)
     UNION
     SELECT depth + 1, link.* FROM descendant JOIN link ON link.parent = descendant.child
     WHERE link.version > descendant.version
@@ -110,12 +117,14 @@ COMMENT ON MACRO TABLE main.lineage IS
     'The ancestors and descendants of a community through splits and merges, one row for each link.';
 
 CREATE OR REPLACE MACRO main.changed_communities(from_version, to_version) AS TABLE
-WITH asked AS (
-    SELECT least(from_version, to_version) AS early, greatest(from_version, to_version) AS late
+WITH given AS (
+    SELECT from_version::BIGINT AS _from, to_version::BIGINT AS _to
+), asked AS (
+    SELECT least(_from, _to) AS early, greatest(_from, _to) AS late, sign(_to - _from) AS direction
+    FROM given
 ), differing AS (
     -- A node that left and came back counts once on each side, and cancels out.
-    SELECT community, sum(CASE WHEN valid_from > early THEN 1 ELSE -1 END)
-                      * sign(to_version - from_version) AS change
+    SELECT community, sum(CASE WHEN valid_from > early THEN direction ELSE -direction END) AS change
     FROM _leidendb.membership, asked
     WHERE (valid_from > early AND valid_from <= late AND coalesce(valid_to, 2147483647) > late)
        OR (valid_from <= early AND valid_to > early AND valid_to <= late)
@@ -129,11 +138,11 @@ COMMENT ON MACRO TABLE main.changed_communities IS
     'The communities whose members differ between two versions. Version 0 is the empty graph.';
 
 CREATE OR REPLACE MACRO main.together(node_a, node_b) AS TABLE
-WITH shared AS (
+WITH given AS (SELECT node_a::VARCHAR AS _one, node_b::VARCHAR AS _other), shared AS (
     SELECT a.community, greatest(a.valid_from, b.valid_from) AS valid_from,
            least(a.valid_to, b.valid_to) AS valid_to  -- least skips NULLs
     FROM _leidendb.membership a JOIN _leidendb.membership b USING (community)
-    WHERE a.node = node_a::VARCHAR AND b.node = node_b::VARCHAR
+    WHERE a.node = (SELECT _one FROM given) AND b.node = (SELECT _other FROM given)
 )
 SELECT shared.*, began.as_of AS from_time, ended.as_of AS to_time
 FROM shared

@@ -64,7 +64,8 @@ def test_the_manual_lists_every_relation_macro_and_column(store):
         for name, columns in re.findall(r"^\| `(.+?)` \|.*\| (.*) \|$", MANUAL, re.M)
     }
     ours = "database_name = current_database() AND schema_name = 'main' AND NOT internal"
-    query = f"SELECT view_name FROM duckdb_views() WHERE {ours} UNION SELECT function_name FROM duckdb_functions() WHERE {ours}"
+    query = f"""SELECT view_name FROM duckdb_views() WHERE {ours}
+        UNION SELECT function_name FROM duckdb_functions() WHERE {ours}"""
     assert {name.partition("(")[0] for name in listed} == {name for (name,) in store.sql(query).fetchall()}
     assert len(RECIPES) == len(ANSWERS)
     for name, columns in listed.items():

@@ -100,3 +100,30 @@ def test_everything_public_has_a_comment(rows):
     for kind, least in (("views", 12), ("columns", 70), ("functions", 9)):
         ((count, commented),) = rows(f"SELECT count(*), count(comment) FROM duckdb_{kind}() WHERE {public}")
         assert count == commented >= least
+
+
+@pytest.mark.parametrize(
+    ("macro", "arguments", "relation"),
+    [
+        ("membership_at", "as_of", "versions"),
+        ("communities_at", "as_of", "versions"),
+        ("graph_at", "as_of", "versions"),
+        ("membership_at_version", "version", "versions"),
+        ("membership_at_version", "valid_from", "membership"),
+        ("membership_at_version", "versions.version", "versions"),
+        ("node_history", "node", "membership"),
+        ("community_history", "community", "communities"),
+        ("lineage", "community", "communities"),
+        ("changed_communities", "valid_from, valid_from + 2", "membership"),
+        ("together", "a.node, 'd'", "membership a"),
+    ],
+)
+def test_an_argument_may_be_a_column_named_like_one_of_ours(rows, macro, arguments, relation):
+    values = rows(f"SELECT {arguments} FROM {relation}")
+    marks = ", ".join("?" * len(values[0]))
+    expected = [(*value, *row) for value in values for row in rows(f"FROM {macro}({marks})", *value)]
+    qualified = ", ".join(
+        one if "." in one or "'" in one else f"{relation}.{one}" for one in arguments.split(", ")
+    )
+    joined = rows(f"SELECT {qualified}, found.* FROM {relation}, {macro}({arguments}) found")
+    assert sorted(joined, key=repr) == sorted(expected, key=repr) != []
