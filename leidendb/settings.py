@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 from leidendb.errors import SettingsError
-from leidendb.timeline import DAY, Calendar, Duration
+from leidendb.timeline import DAY, Duration, load_zone
 
 METHODS = ("adaptive", "static", "naive-dynamic", "delta-screening", "dynamic-frontier")
 OBJECTIVES = ("modularity", "cpm")
@@ -38,6 +38,7 @@ class Settings:
         checked = {
             "step": _duration("step", self.step),
             "window": _optional_duration("window", self.window, least=1),
+            "timezone": str(load_zone(str(self.timezone))),
             "method": _choice("method", self.method, METHODS),
             "objective": _choice("objective", self.objective, OBJECTIVES),
             "resolution": _positive("resolution", self.resolution),
@@ -49,7 +50,6 @@ class Settings:
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-        Calendar(self.step, self.timezone)
         if window_steps(self) > MAX_VERSIONS:
             raise SettingsError(
                 f"window {self.window} is over {MAX_VERSIONS:,} steps of {self.step}. Use a longer step."
@@ -64,7 +64,7 @@ def window_steps(settings: Settings) -> int:
     if bool(step.months) != bool(window.months) or window.length % step.length:
         raise SettingsError(
             f"window {window} is not a whole number of {step} steps. "
-            f"Use a multiple of the step, such as {step.count * 7}{step.unit}."
+            f"Use a multiple of the step, such as {step.count * max(1, round(window.length / step.length))}{step.unit}."
         )
     return window.length // step.length
 

@@ -5,8 +5,11 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
+from functools import cache
+from importlib import resources
 from itertools import pairwise
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -68,6 +71,22 @@ class Duration:
         return f"{self.count}{self.unit}"
 
 
+class _PackagedZone(ZoneInfo):
+    def __reduce__(self) -> tuple[Any, ...]:
+        return load_zone, (self.key,)
+
+
+@cache
+def load_zone(name: str) -> ZoneInfo:
+    """From the tzdata package: a system's own zones may be years old, and steps must not depend on the machine."""
+    package = resources.files("tzdata")
+    names = {known.lower(): known for known in (package / "zones").read_text().split() if known != "Factory"}
+    if not (key := names.get(name.lower())):
+        raise SettingsError(f"timezone {name!r} is unknown. Use an IANA name such as UTC or Europe/Paris.")
+    with package.joinpath(f"zoneinfo/{key}").open("rb") as file:
+        return _PackagedZone.from_file(file, key)
+
+
 class Calendar:
     """A step begins whenever the zone's wall clock reaches, or jumps over, a multiple of its length.
 
@@ -76,13 +95,8 @@ class Calendar:
 
     def __init__(self, step: str = "1d", timezone: str = "UTC") -> None:
         self.step = Duration.parse(step, "step")
-        self.timezone = timezone
-        try:
-            self.zone = ZoneInfo(timezone)
-        except (ZoneInfoNotFoundError, ValueError, OSError, TypeError):
-            raise SettingsError(
-                f"timezone {timezone!r} is unknown. Use an IANA name such as UTC or Europe/Paris."
-            ) from None
+        self.zone = load_zone(str(timezone))
+        self.timezone = str(self.zone)
 
     def boundaries(self, first: int, last: int, before: int = 0) -> Instants:
         """The starts of the steps from `before` steps ahead of `first` through `last`, and the last one's end."""

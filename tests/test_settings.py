@@ -42,6 +42,8 @@ def test_a_setting_may_be_repeated_but_not_contradicted(tmp_path):
         ({"step": "999y"}, "too long"),
         ({"window": "36h"}, "whole number of 1d steps"),
         ({"window": "1mo"}, "whole number of 1d steps"),
+        ({"window": "1y"}, "such as 365d"),
+        ({"timezone": "localtime"}, "IANA"),
         ({"timezone": "Mars/Olympus"}, "IANA"),
         ({"method": "louvain"}, "one of adaptive"),
         ({"resolution": float("nan")}, "above 0"),

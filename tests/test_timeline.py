@@ -1,12 +1,16 @@
+import pickle
 import random
+import zoneinfo
 from datetime import UTC, datetime, timedelta
+from importlib import resources
 from itertools import groupby
 
+import duckdb
 import numpy as np
 import pytest
 
 from leidendb import SettingsError
-from leidendb.timeline import Calendar, Duration, to_datetime, to_instant
+from leidendb.timeline import Calendar, Duration, load_zone, to_datetime, to_instant
 
 
 def starts(step, zone, first, last, before=0):
@@ -91,3 +95,23 @@ def test_a_month_earlier_never_passes_the_end_of_a_short_month():
 def test_a_bad_time_is_explained(time):
     with pytest.raises(SettingsError, match=r"not a time|out of range"):
         Calendar().instant(time)
+
+
+def test_every_zone_is_known_to_duckdb_and_survives_pickling():
+    database = duckdb.connect()
+    for name in (resources.files("tzdata") / "zones").read_text().split():
+        if name != "Factory":
+            database.execute(f"SET TimeZone = '{Calendar('1d', name.lower()).timezone}'")
+    assert pickle.loads(pickle.dumps(Calendar("1d", "asia/tokyo"))).zone.key == "Asia/Tokyo"
+
+
+def test_the_zones_of_the_system_are_not_used(tmp_path):
+    (tmp_path / "Asia").mkdir()
+    (tmp_path / "Asia" / "Seoul").write_bytes((resources.files("tzdata") / "zoneinfo" / "UTC").read_bytes())
+    load_zone.cache_clear()
+    zoneinfo.ZoneInfo.clear_cache()
+    zoneinfo.reset_tzpath([tmp_path])
+    try:
+        assert starts("1d", "Asia/Seoul", "2024-01-01", "2024-01-01")[0] == "2024-01-01 00:00:00+09:00"
+    finally:
+        zoneinfo.reset_tzpath()

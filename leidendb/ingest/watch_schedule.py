@@ -5,12 +5,11 @@ from __future__ import annotations
 import time
 from datetime import datetime, timedelta
 from threading import Event
-from zoneinfo import ZoneInfo
 
 from cronsim import CronSim, CronSimError
 
 from leidendb.errors import SettingsError
-from leidendb.timeline import SECOND, Duration
+from leidendb.timeline import SECOND, Duration, load_zone
 
 _LONGEST_NAP = 30.0  # seconds; the wall clock may be set, or the machine suspended, meanwhile
 _NICKNAMES = {"@hourly": "0 * * * *", "@daily": "0 0 * * *", "@weekly": "0 0 * * 0", "@monthly": "0 0 1 * *"}
@@ -21,7 +20,7 @@ class Schedule:
         if (every is None) == (cron is None):
             raise SettingsError("Say when to look: either --every 5m or --cron '0 * * * *', and not both.")
         self._cron = None if cron is None else _NICKNAMES.get(str(cron).strip(), str(cron))
-        self._zone = ZoneInfo(timezone)
+        self._zone = load_zone(timezone)
         self._interval = 0.0 if every is None else _seconds(every)
         self._clock = time.monotonic if cron is None else time.time
         self._due = self._clock()

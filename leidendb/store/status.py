@@ -4,17 +4,16 @@ from __future__ import annotations
 
 from datetime import UTC, datetime
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 from leidendb.results import Status
 from leidendb.store import catalog
 from leidendb.store.layout import KINDS
-from leidendb.timeline import SECOND, Duration, to_datetime, to_instant
+from leidendb.timeline import SECOND, Duration, load_zone, to_datetime, to_instant
 
 
 def status(root: Path, database: catalog.Database, max_lag: str | None, max_rejected: int | None) -> Status:
     manifest = catalog.read_manifest(database)
-    head, files, zone = manifest.head, manifest.files, ZoneInfo(manifest.settings.timezone)
+    head, files, zone = manifest.head, manifest.files, load_zone(manifest.settings.timezone)
     (format_version,) = database.execute("SELECT format_version FROM _leidendb.store").fetchall()[0]
     query = "SELECT epoch_us(as_of), nodes, edges, communities FROM _leidendb.versions WHERE version = ?"
     as_of, nodes, edges, communities = database.execute(query, [head.versions]).fetchone() or (None, 0, 0, 0)
