@@ -67,7 +67,7 @@ class Store:
         The options are the flags of `leidendb ingest`, such as `time="sent_at"` or `skip_bad_rows=True`.
         With `spark`, a master URL or a session, or with a Spark DataFrame, the rows are reduced on Spark first.
         """
-        from leidendb.inputs import preview_ingest, resolve
+        from leidendb.inputs import explain_known, preview_ingest, resolve
 
         if dry_run:
             return preview_ingest(self.path, {}, sources, allow_gaps, **options)
@@ -75,7 +75,10 @@ class Store:
         resources = (
             self._resources if threads is None else replace(self._resources, threads=_threads(threads))
         )
-        return self._writing().ingest(resolved, resources, skip_bad_rows, allow_gaps)
+        commit = self._writing().ingest(resolved, resources, skip_bad_rows, allow_gaps)
+        if commit.commit_id is None and len(resolved) == 1:
+            explain_known(self.path, resolved[0])
+        return commit
 
     def watch(
         self,
@@ -120,7 +123,9 @@ class Store:
         self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None
     ) -> duckdb.DuckDBPyRelation:
         """Queries the newest commit. The query can name your own data frames, as in DuckDB itself."""
-        return self._reading().sql(query, params=parameters)
+        if (result := self._reading().sql(query, params=parameters)) is None:
+            raise SettingsError("The query is empty. Try: FROM events")
+        return result
 
     def events(
         self,
@@ -220,10 +225,10 @@ class Store:
 
     def rebuild(self, path: StrPath, **settings: Any) -> Store:
         """Makes a new store from the same log. Settings that are not given stay as they are here."""
-        wanted = changed(self.settings, settings)
         with connect(self.path) as database:
             manifest = catalog.read_manifest(database)
             sources = database.sql("FROM _leidendb.sources").to_arrow_table()
+        wanted = changed(manifest.settings, settings)
         # An empty store is what a killed rebuild leaves, and may be filled.
         if (locate(path) / CATALOG).exists() and Store(path).status().commit_id:
             raise StoreError(f"{path} is a store already. Name a new folder to rebuild into.")
@@ -252,7 +257,7 @@ class Store:
     def _writing(self) -> Writer:
         from leidendb.writer import Writer
 
-        self._writer = self._writer or Writer(self.path)
+        self._writer = self._writer or Writer(self.path, self.settings)
         return self._writer
 
     def _reading(self) -> duckdb.DuckDBPyConnection:

@@ -12,8 +12,10 @@ from typing import Any
 from leidendb.errors import SettingsError
 from leidendb.export.inbound import as_source
 from leidendb.ingest.database_options import DatabaseOptions, with_databases
+from leidendb.ingest.files import FileSource
 from leidendb.ingest.options import ReadOptions
 from leidendb.ingest.resolve import resolve_sources
+from leidendb.progress import logger
 from leidendb.results import Preview
 from leidendb.settings import Settings, changed, require_same
 from leidendb.spark import is_spark_frame, require_spark
@@ -89,3 +91,17 @@ def inputs_and_options(
     )
     read_options = ReadOptions(**reading)
     return with_databases(inputs, database, read_options), read_options
+
+
+def explain_known(root: Path, source: object) -> None:
+    """Other flags do not make a known file new, and whoever is trying them should be told so."""
+    if not isinstance(source, FileSource):
+        return
+    with catalog.new_database(threads=1) as database, catalog.published(database, root):
+        receipt = newest_receipt(database, source.name)
+    if receipt:
+        logger.info(
+            "%s was ingested before (%s). To read it in another way, ingest it into a new store.",
+            source.name,
+            receipt.reading,
+        )

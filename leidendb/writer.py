@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -23,10 +24,12 @@ from leidendb.store.intake import Intake
 from leidendb.store.layout import KINDS, TIME, File
 from leidendb.store.steps import Steps
 from leidendb.store.transaction import Resources, Transaction, sweep, transaction
-from leidendb.timeline import Calendar, to_instant
+from leidendb.timeline import DAY, Calendar, to_datetime, to_instant
 
 if TYPE_CHECKING:
     from leidendb.pipeline import Pipeline
+
+_FURTHEST_ADVANCE = 3_653 * DAY
 
 
 @dataclass(frozen=True)
@@ -42,14 +45,14 @@ class _Change:
 
 
 class Writer:
-    def __init__(self, root: Path) -> None:
-        self._root = root
+    def __init__(self, root: Path, settings: Settings) -> None:
+        self._root, self._settings = root, settings
         self._warm: tuple[Head, Pipeline] | None = None  # valid while that commit is the newest
 
     def ingest(
         self, sources: Sequence[Source], resources: Resources, skip_bad_rows: bool, allow_gaps: bool
     ) -> Commit:
-        with transaction(self._root, resources) as current:
+        with self._transaction(resources) as current:
             started = time.perf_counter()
             intake = Intake(current, skip_bad_rows, allow_gaps)
             intake.take(sources)
@@ -60,14 +63,19 @@ class Writer:
             return self._commit(current, _Change("ingest", *_span(intake.files), *counts), resources, started)
 
     def advance(self, to: int, resources: Resources) -> Commit:
-        with transaction(self._root, resources) as current:
+        with self._transaction(resources) as current:
             if current.head.last_time is None or to <= current.head.last_time:
                 return Commit(None, current.head.versions)
+            if to > max(current.head.last_time, _now()) + _FURTHEST_ADVANCE:
+                raise SettingsError(
+                    f"{to_datetime(to):%F} is more than ten years ahead, and time cannot be turned back. "
+                    "Check the year; if it is right, advance in several stages."
+                )
             return self._commit(current, _Change("advance", latest=to), resources, time.perf_counter())
 
     def adopt(self, root: Path, manifest: Manifest, sources: pa.Table, resources: Resources) -> Commit:
         """Fills this empty store with another's log, and with its receipts, so that no source counts twice."""
-        with transaction(self._root, resources) as current:
+        with self._transaction(resources) as current:
             started = time.perf_counter()
             if current.head.commit_id:
                 raise StoreError(f"{self._root} already has commits. Name a new folder to rebuild into.")
@@ -82,17 +90,27 @@ class Writer:
                     "sources", sources.drop_columns("commit_id").append_column("commit_id", commit_ids)
                 )
             counts = (sum(file.rows for file in current.files_of(kind)) for kind in ("log", "rejected"))
-            change = _Change("rebuild", manifest.head.first_time, manifest.head.last_time, *counts)
+            first, last = _span(current.files_of("log"))
+            if last is not None:  # an advance is kept only up to now, so that a mistyped one can be undone
+                last = max(last, min(manifest.head.last_time or last, _now()))
+            change = _Change("rebuild", first, last, *counts)
             return self._commit(current, change, resources, started)
 
     def compact(self, resources: Resources, grace: timedelta | None) -> Compaction:
-        with transaction(self._root, resources) as current:
+        with self._transaction(resources) as current:
             before = len(current.files_of(*KINDS))
             sweep(self._root, current.database)
             compaction.compact(current, current.head.versions, thorough=True)
             current.grace = current.grace if grace is None else grace
             current.publish()
             return Compaction(before, len(current.files_of(*KINDS)))
+
+    @contextmanager
+    def _transaction(self, resources: Resources) -> Iterator[Transaction]:
+        with transaction(self._root, resources) as current:
+            if current.settings != self._settings:
+                raise StoreError(f"{self._root} was replaced by a store with other settings. Open it again.")
+            yield current
 
     def _commit(self, current: Transaction, change: _Change, resources: Resources, started: float) -> Commit:
         old = current.head
@@ -117,12 +135,16 @@ class Writer:
                 replayed_from = first if first < old.versions or renumbered else None
 
         compaction.compact(current, versions)
-        head = Head(old.commit_id + 1, to_instant(datetime.now(UTC)), versions, first_time, last_time)
+        head = Head(old.commit_id + 1, _now(), versions, first_time, last_time)
         current.insert("commits", _commit_row(head, change, replayed_from))
         current.publish()
         self._warm = (head, pipeline) if pipeline else None
         counts = change.rows, change.rejected_rows, change.repeated_rows
         return Commit(head.commit_id, versions, *counts, replayed_from, time.perf_counter() - started)
+
+
+def _now() -> int:
+    return to_instant(datetime.now(UTC))
 
 
 def _span(files: Sequence[File]) -> tuple[int | None, int | None]:

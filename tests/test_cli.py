@@ -63,7 +63,12 @@ def test_mistakes_are_explained(store, tmp_path):
         (["ingest", store, tmp_path / "absent.csv"], "absent.csv"),
         (["sql", store, "SELEC 1"], "syntax error"),
         (["sql", store, "FROM events", "-o", tmp_path / "absent" / "out.csv"], "cannot be written"),
-        (["sql", store, "FROM events", "-o", store / "catalog.duckdb"], "belongs to the store"),
+        (["sql", store, " "], "empty"),
+        (["advance", store, "--to", "2204-01-01"], "more than ten years ahead"),
+        (
+            ["sql", store, "FROM events", "--format", "csv", "-o", store / "catalog.duckdb"],
+            "belongs to the store",
+        ),
         (["events", store, "-o", store / "data" / "out.csv"], "belongs to the store"),
         (["sql", tmp_path / "absent", "FROM events"], "not a leidendb store"),
         (["advance", store, "--to", "later"], "not a time"),
@@ -133,3 +138,12 @@ def test_advance_rebuild_and_upkeep(store, tmp_path):
     assert "now has" in run("compact", store).stderr
     assert "format 1" in run("migrate", store).stderr
     assert run("check", store, "--all").stdout.startswith("0 faults")
+
+
+def test_a_format_is_never_guessed(store, tmp_path):
+    assert "--format" in run("sql", store, "FROM events", "-o", tmp_path / "out.xlsx", exit_code=2).stderr
+
+
+def test_other_flags_on_a_known_file_are_not_passed_over_in_silence(store, tmp_path):
+    message = run("ingest", store, tmp_path / "good.csv", "--ignore", "weight").stderr
+    assert "ingested before" in message and "weight = weight" in message and "Nothing new" in message

@@ -19,6 +19,8 @@ from leidendb.results import counted
 if TYPE_CHECKING:
     import duckdb
 
+_FORMATS = {"": "table", "txt": "table", "csv": "csv", "json": "json", "parquet": "parquet"}  # by extension
+
 
 @click.command()
 @flags.store_argument
@@ -72,7 +74,7 @@ def events(
         logger.info("Continue with --since %d --since-commit %d.", feed.version, feed.commit_id)
         return
     logger.warning(
-        "A replay rewrote the history from version %d. If you read those versions before it, discard their "
+        "The history was rewritten from version %d. If you read those versions before that, discard their "
         "events and read again with --since %d.",
         feed.rewritten_from,
         feed.rewritten_from - 1,
@@ -102,9 +104,9 @@ def _write(
     from leidendb.export.target import replacing_outside
 
     extension = Path(output or "").suffix.lower()[1:]
-    format = format or (
-        extension if extension in ("csv", "json", "parquet") else "csv" if spreadsheet else "table"
-    )
+    if format is None and extension not in _FORMATS:
+        raise click.UsageError(f"{output} does not say which format to write. Add --format, or use .csv.")
+    format = format or ("csv" if spreadsheet and not extension else _FORMATS[extension])
     if format == "parquet" and output is None:
         raise click.UsageError("Parquet cannot go to standard output. Name a file with -o.")
     with ExitStack() as stack:

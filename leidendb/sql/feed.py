@@ -34,6 +34,8 @@ def read_feed(
     commit_id, newest = database.execute(query).fetchall()[0]
     closed = max(0, newest - 1)
     (rewritten_from,) = database.execute(_REWRITTEN, {"since": since, "commit": since_commit}).fetchall()[0]
+    if since > newest or (since_commit or 0) > commit_id:
+        rewritten_from = 1  # the caller read another history, as before a restore or a rebuild
     events = database.sql(
         f"""FROM _leidendb.events_files
         WHERE version > {since:d} AND version <= {newest if include_open else closed:d}

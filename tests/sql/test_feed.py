@@ -29,7 +29,12 @@ def test_the_caller_learns_of_a_replay(tmp_path):
 
     result = run("events", store.path, "--since", 6, "--since-commit", 7, "--format", "json", exit_code=3)
     assert json.loads(result.stdout) == [] and "--since 2" in result.stderr
-    assert "rewrote the history from version 3" in run("events", store.path, "--since", 6).stderr
+    assert "rewritten from version 3" in run("events", store.path, "--since", 6).stderr
 
     store.advance(day(9))
     assert store.events(store.events().version).rewritten_from is None
+
+
+def test_a_position_from_another_history_counts_as_a_rewrite(told):
+    assert told.events(41).rewritten_from == told.events(2, since_commit=8).rewritten_from == 1
+    assert told.events(7, since_commit=7).rewritten_from is None

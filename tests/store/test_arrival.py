@@ -1,6 +1,8 @@
 """The history is a function of the log and the settings, however the rows arrive."""
 
 import random
+import shutil
+from datetime import UTC, datetime
 from itertools import pairwise
 
 import pyarrow.csv
@@ -129,3 +131,19 @@ def test_rebuild_equals_a_fresh_ingest_and_remembers_its_sources(tmp_path):
     assert rebuilt.ingest(table(rows[:100])).commit_id is None
     with pytest.raises(leidendb.StoreError, match="is a store already"):
         store.rebuild(tmp_path / "new")
+
+
+def test_rebuild_keeps_an_advance_only_up_to_now(tmp_path):
+    now = datetime.now(UTC)
+    store = leidendb.create(tmp_path / "store", step="1y")
+    store.ingest(table(clique(now.replace(year=now.year - 4), "abc")))
+    assert store.advance(now.replace(year=now.year + 4)).versions == 9
+    assert store.rebuild(tmp_path / "new").status().versions == 5
+
+
+def test_a_handle_does_not_write_to_a_store_that_took_its_place(tmp_path):
+    store = leidendb.create(tmp_path / "store")
+    shutil.rmtree(store.path)
+    leidendb.create(store.path, timezone="Asia/Tokyo")
+    with pytest.raises(leidendb.StoreError, match="Open it again"):
+        store.ingest(table(clique(day(0), "abc")))
