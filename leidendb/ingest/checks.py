@@ -15,6 +15,9 @@ from leidendb.ingest.options import ReadOptions
 from leidendb.ingest.source import ADD, CLEAR, MAX_WEIGHT, MIN_WEIGHT, REMOVE, ROWS, Batch
 from leidendb.ingest.times import DATES, UNIT_NAMES, from_numbers, from_timestamps
 from leidendb.ingest.values import (
+    A_LIST,
+    AN_OBJECT,
+    DUMPED_NULL,
     UNKNOWN_OP,
     Mask,
     Values,
@@ -38,7 +41,7 @@ def check_rows(
     chunk: Chunk, layout: Layout, options: ReadOptions, calendar: Calendar, origin: Origin
 ) -> Batch:
     """Raises InputError for the first bad row, unless `options.skip_bad_rows`. Adds no clears for snapshots."""
-    checker = _Checker(chunk, layout, calendar, origin)
+    checker = _Checker(chunk, layout, calendar, origin, options.exact_ids)
     rows = checker.rows() if len(chunk.table) else ROWS.empty_table()
     rejected = gather([chunk.broken, *checker.rejected])
     if rejected is not None and not options.skip_bad_rows:
@@ -58,7 +61,10 @@ def _where(keep: Mask, values: Values) -> Values:
 
 
 class _Checker:
-    def __init__(self, chunk: Chunk, layout: Layout, calendar: Calendar, origin: Origin) -> None:
+    def __init__(
+        self, chunk: Chunk, layout: Layout, calendar: Calendar, origin: Origin, exact_ids: bool
+    ) -> None:
+        self.exact_ids = exact_ids
         self.chunk, self.layout, self.calendar, self.origin = chunk, layout, calendar, origin
         self.count = len(chunk.table)
         self.good = np.ones(self.count, bool)
@@ -74,7 +80,14 @@ class _Checker:
         return rows if self.good.all() else rows.filter(self.good)
 
     def _column(self, role: str) -> Values:
-        return self.layout.column(self.chunk.table, role, self.origin)
+        values = self.layout.column(self.chunk.table, role, self.origin)
+        if values.type == pa.string() and byte_range(values)[0] == 0:
+            for mark, kind, way_out in (
+                (AN_OBJECT, "an object", "Flatten it, so that each field holds one number or text"),
+                (A_LIST, "a list", "Give each of its items a row of its own"),
+            ):
+                self._reject(mask(pc.equal(values, mark)), f"the {role} is {kind}. {way_out}")
+        return values
 
     def _reject(self, bad: Mask, reason: str, values: Values | None = None) -> None:
         """`reason` has {} for the value. A row keeps the first reason that it is given."""
@@ -88,9 +101,10 @@ class _Checker:
             value = pc.utf8_slice_codeunits(as_text(values).filter(bad), 0, 60)
             reasons = pc.binary_join_element_wise(before, value, after, "")
         fields = [text_or_blank(decoded(column)).filter(bad) for column in self.chunk.table.columns[:50]]
-        self.rejected.append(
-            rejects(self.chunk.lines[bad], reasons, pc.binary_join_element_wise(*fields, ","))
-        )
+        content = pc.binary_join_element_wise(*fields, ",")
+        for mark in (AN_OBJECT, A_LIST):
+            content = pc.replace_substring(content, mark, mark[1:])
+        self.rejected.append(rejects(self.chunk.lines[bad], reasons, content))
 
     def _ops_and_weights(self) -> tuple[NDArray[np.int8], Values]:
         ops = np.full(self.count, ADD, np.int8)
@@ -147,7 +161,11 @@ class _Checker:
         self._reject(
             needed & (sizes > MAX_ID_BYTES), f"the {what} is over {MAX_ID_BYTES:,} bytes long. Shorten it"
         )
-        if byte_range(text)[0] == 0:
+        least, most = byte_range(text)
+        if most >= ord("\\") and not self.exact_ids and (sizes == len(DUMPED_NULL)).any():
+            reason = f"the {what} is {DUMPED_NULL}, a database's NULL. Fill it in, keep it with --exact-ids"
+            self._reject(needed & mask(pc.equal(text, DUMPED_NULL)), reason)
+        if least == 0:
             self._reject(needed & mask(pc.match_substring(text, "\0")), f"the {what} holds a NUL. Remove it")
         return _where(needed, text)
 

@@ -16,6 +16,8 @@ from leidendb.ingest.chunks import Origin
 from leidendb.ingest.options import ROLES, ReadOptions, flag
 from leidendb.ingest.times import look_like_times, look_like_years, loose_numbers
 from leidendb.ingest.values import (
+    A_LIST,
+    AN_OBJECT,
     NUMBER,
     OP_WORDS,
     Mask,
@@ -35,13 +37,13 @@ _BARE_DATE = r"^([^:]*[^\d.:][^:]*|\d+\.\d+\.\d+|\d{8})$"
 
 
 def sample(values: Values) -> Values:
-    """As text, evenly spread, and without blanks."""
+    """As text, evenly spread, and without blanks or nested values."""
     rows = np.linspace(0, len(values) - 1, min(len(values), _SAMPLE_ROWS)).astype(np.int64)
     if pa.types.is_primitive(values.type):  # formatting every number would cost more than reading them
         text = text_or_blank(values.take(rows))
     else:
         text = text_or_blank(decoded(values)).take(rows)
-    return text.filter(pc.not_equal(text, ""))
+    return text.filter(~mask(pc.is_in(text, pa.array(["", AN_OBJECT, A_LIST]))))
 
 
 def listed(names: Sequence[str]) -> str:
@@ -183,11 +185,23 @@ class _Finder:
         best = usual.best_named(named, usual.TIME_NAMES) or usual.best_named(
             self._free(), usual.TIME_NAMES[:1]
         )
+        if best and all(usual.plain(name) in usual.TIME_NAMES[-1] for name in best):
+            best = self._fuller_times(best) or best
         if not any(map(self.holds_times, best)):  # a `time` beside a `date` may be a duration
             best += [name for name in named if self.holds_times(name)]
         if list(map(usual.plain, best)) == ["year"]:
             best += usual.best_named(self._free(), [["month"]])
         self._assign("time", best)
+
+    def _fuller_times(self, coarse: list[str]) -> list[str]:
+        """Full dates beat a year, a day or a step. A long number may be an id, unless its name says otherwise."""
+        if self.options.time_unit or self.options.time_format or any(map(self.holds_times, coarse)):
+            return []
+        return [
+            name
+            for name in self._filled()
+            if self.holds_times(name) and (usual.hints_at_time(name) or not self._holds(name, NUMBER))
+        ]
 
     def _time_by_content(self) -> None:
         free = self._filled()

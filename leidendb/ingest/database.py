@@ -72,7 +72,7 @@ class DatabaseSource:
                 return
             floor = self._floor(top, earlier)
             layout = self._layout(earlier, context) if earlier else None
-            reader = TableReader(self._origin, self._reading, context.calendar, layout)
+            reader = TableReader(self._origin, self._reading, context.calendar, layout, context.notify)
             with self._fetch(connection, earlier, floor, top) as result:
                 rows, before = _NewRows(result, earlier, self._origin), earlier.rows if earlier else 0
                 yield from reader.read(to_chunks(rows.tables(), before + 1))

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from leidendb.errors import SettingsError
+from leidendb.ingest.compact_dates import restored
 from leidendb.ingest.values import Mask, Values, mask, matches, scratch_database, whole
 from leidendb.timeline import DAY, EARLIEST, LATEST, SECOND, Instants
 
@@ -30,8 +31,11 @@ _CLOCK = (
     r"(?P<hour>\d\d?)(?::(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?)?"
     r"(?:[ \x{a0}\x{202f}]?(?P<half>[ap])\.?m\.?)?"
 )
-_ZONE = r" ?(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<hours>\d\d)(?::?(?P<minutes>\d\d))?)?"
-_TIME = rf"(?:(?:t|:|,? +(?:at +)?){_CLOCK}{_ZONE}(?:\[[\w/+-]+\])?)?"
+# A zone's name, as in -0700 (PDT), is passed over only where an offset has said the same.
+_ZONE_NAME = r"(?: ?\([^()]{1,50}\)|\[[\w/+-]+\]| [a-z]{3,5})?"
+_OFFSET = r"(?P<sign>[+-])(?P<hours>\d\d)(?::?(?P<minutes>\d\d))?"
+_ZONE = rf" ?(?P<utc>(?:z|utc|gmt)(?: ?\((?:utc|gmt)\)|\[[\w/+-]+\])?)?(?:{_OFFSET}{_ZONE_NAME})?"
+_TIME = rf"(?:(?:t|:|,? +(?:at +)?){_CLOCK}{_ZONE})?"
 _SHORT_DATE = r"(?P<first>\d\d?)[-/.] ?(?P<middle>\d\d?)[-/.] ?"
 _PATTERNS = [
     f"(?i)^{pattern}$"
@@ -116,7 +120,7 @@ def parse_formatted(text: Values, time_format: str, zone: tzinfo) -> Instants:
     query = (
         "SELECT CASE WHEN regexp_matches(text, '[0-9]') THEN epoch_us(try_strptime(text, ?)) END FROM times"
     )
-    with scratch_database(times=pa.table({"text": text})) as database:
+    with scratch_database(times=pa.table({"text": restored(text, time_format)})) as database:
         try:
             found = database.sql(query, params=[time_format]).to_arrow_table().column(0)
         except duckdb.Error as error:
@@ -125,7 +129,9 @@ def parse_formatted(text: Values, time_format: str, zone: tzinfo) -> Instants:
                 f"--time-format {time_format!r} cannot be used: {cause}. Write it as in '%d/%m/%Y %H:%M'."
             ) from None
     instants = np.asarray(found.fill_null(UNREADABLE))
-    return instants if "%z" in time_format.lower() else from_wall_clock(instants, zone)
+    if "%Z" in time_format:  # DuckDB has zone data of its own, in which BST is Bangladesh
+        return np.where(matches(text, r"(?i)(^|[^a-z/])(z|utc|gmt)($|[^a-z])"), instants, UNREADABLE)
+    return instants if "%z" in time_format else from_wall_clock(instants, zone)
 
 
 def from_wall_clock(wall: Instants, zone: tzinfo) -> Instants:

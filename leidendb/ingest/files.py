@@ -81,7 +81,9 @@ class FileSource:
                 text = Text(file.content, self._options.encoding)
                 kind = (kind or json_format(text.head) or "text") if text.head.strip() else "text"
             self.unit = "line" if kind in ("text", "jsonl") else "row"
-            reader = TableReader(Origin(self.name, self.unit), self._options, context.calendar)
+            reader = TableReader(
+                Origin(self.name, self.unit), self._options, context.calendar, notify=context.notify
+            )
             if text is not None and self.unit == "line":
                 lines = TextFile(file, text, kind == "jsonl", reader)
                 self.receipt = yield from lines.read()

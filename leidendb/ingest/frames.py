@@ -18,7 +18,7 @@ from leidendb.ingest.once import identity_of
 from leidendb.ingest.options import ReadOptions
 from leidendb.ingest.source import Batch, ReadContext, Receipt
 from leidendb.ingest.tables import TableReader
-from leidendb.ingest.values import decoded, shown, text_bytes
+from leidendb.ingest.values import A_LIST, AN_OBJECT, decoded, shown, text_bytes
 
 _KINDS = {"pandas": "pandas frame", "polars": "Polars frame", "duckdb": "DuckDB relation"}
 
@@ -49,7 +49,7 @@ class FrameSource:
 
     def read(self, context: ReadContext) -> Iterator[Batch]:
         self.receipt = None
-        reader = TableReader(Origin(self.name), self._options, context.calendar)
+        reader = TableReader(Origin(self.name), self._options, context.calendar, notify=context.notify)
         with ExitStack() as stack:
             digest = _Digest()
             batches = self._digested(digest, stack)
@@ -127,8 +127,8 @@ def _from_pandas(frame: Any) -> pa.Table:
 
 
 def _as_written(value: object) -> str:
-    if isinstance(value, list | dict | tuple | set):
-        return ""
+    if isinstance(value, list | dict | tuple | set | np.ndarray):
+        return AN_OBJECT if isinstance(value, dict) else A_LIST
     return (
         str(int(value))
         if isinstance(value, float) and value.is_integer() and abs(value) < 2**53

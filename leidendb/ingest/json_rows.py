@@ -17,8 +17,9 @@ from leidendb.ingest.chunks import Chunk, Lines, Origin, distinct_names, gather
 from leidendb.ingest.limits import MAX_JSON_DEPTH, MAX_LINE_BYTES
 from leidendb.ingest.packing import cut_short
 from leidendb.ingest.text import Records, Text, split_lines, to_utf8
-from leidendb.ingest.values import Mask, matches, scratch_database
+from leidendb.ingest.values import A_LIST, AN_OBJECT, Mask, mask, matches, scratch_database
 
+FLAT_ROWS = "Give one flat object for each edge, as pandas does with to_json(orient='records', lines=True)"
 _MOST_KEYS = 200
 _STEPS = np.zeros(256, np.int8)
 _STEPS[list(b"[{")], _STEPS[list(b"]}")] = 1, -1
@@ -93,7 +94,7 @@ def array_chunks(text: Text, origin: Origin) -> Iterator[Chunk]:
             )
         if len(rest) > MAX_LINE_BYTES:
             raise origin.error(
-                f"it is over {MAX_LINE_BYTES >> 20} MiB long. Give an array with an object for each edge.",
+                f"it is over {MAX_LINE_BYTES >> 20} MiB long. {FLAT_ROWS}.",
                 row,
             )
     if rest or enclosed != closed:
@@ -127,7 +128,7 @@ def _too_deep(text: pa.Array) -> Mask:
 
 
 def _to_chunk(records: Records) -> Chunk:
-    """A key that a row lacks is null; a value that is null, an object or an array is blank."""
+    """A key that a row lacks is null; a null is blank; an object or an array leaves a mark."""
     records.refuse(_too_deep(records.text), f"it is nested over {MAX_JSON_DEPTH} deep. Flatten it")
     with scratch_database(lines=pa.table({"line": records.text})) as database:
         valid = database.sql("SELECT json_valid(line) FROM lines").to_arrow_table().column(0)
@@ -153,8 +154,12 @@ def _to_chunk(records: Records) -> Chunk:
         values, kinds = (
             pc.list_flatten(column) for column in database.sql(query, params=[paths]).to_arrow_table().columns
         )
-    values = pc.if_else(pc.is_in(kinds, pa.array(["NULL", "OBJECT", "ARRAY"])), "", values.cast(pa.string()))
-    starts = np.arange(len(records.text)) * len(keys)
+    marks = pc.index_in(kinds, pa.array(["NULL", "OBJECT", "ARRAY"]))
+    values = pc.coalesce(pa.array(["", AN_OBJECT, A_LIST]).take(marks), values.cast(pa.string()))
+    nested, given = (mask(flags).reshape(-1, len(keys)) for flags in (pc.greater(marks, 0), kinds.is_valid()))
+    tabular = nested.any(axis=1) & (nested == given).all(axis=1)
+    records.refuse(tabular, f"each of its values is an object or a list. {FLAT_ROWS}")
+    starts = np.flatnonzero(~tabular) * len(keys)
     values = values.combine_chunks()
     table = pa.table([values.take(starts + place) for place in range(len(keys))], names)
     return Chunk(table, records.lines, gather(records.broken))

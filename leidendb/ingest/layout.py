@@ -13,9 +13,11 @@ from leidendb.errors import InputError
 from leidendb.ingest import names as usual
 from leidendb.ingest.chunks import Chunk, Origin
 from leidendb.ingest.columns import flagged_columns, listed, sample
+from leidendb.ingest.compact_dates import compact_formats
 from leidendb.ingest.dates import order_votes
+from leidendb.ingest.float_ids import Ends
 from leidendb.ingest.options import ReadOptions
-from leidendb.ingest.times import DATES, UNIT_NAMES, guess_unit, look_like_times
+from leidendb.ingest.times import DATES, UNIT_NAMES, guess_unit, look_like_times, typical_seconds
 from leidendb.ingest.values import (
     NUMBER,
     Values,
@@ -30,7 +32,6 @@ from leidendb.ingest.values import (
 from leidendb.timeline import Calendar
 
 _ORDER_NAMES = {"dmy": ", day first", "mdy": ", month first", "ymd": ", year first", None: ""}
-_FLOAT_ID = r"^-?(0|[1-9]\d*)\.0$"
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Layout:
     date_order: str | None = None
     decimal: str | None = None
     float_ids: str | None = None  # the ends, of "src dst", whose 7.0 names node 7
+    whole_ids: str | None = None  # the ends that hold whole numbers, among which a 7.0 is refused
     signed: bool = False  # a weight of -1 removes the edge
     sparse: bool = False  # a row may lack a column, and then has that column's default
 
@@ -73,6 +75,7 @@ class Layout:
             date_order=options.date_order or self.date_order,
             decimal=options.decimal or self.decimal,
             float_ids="" if options.exact_ids else self.float_ids,
+            whole_ids=None if options.exact_ids else self.whole_ids,
         )
 
     def column(self, table: pa.Table, role: str, origin: Origin) -> Values:
@@ -153,10 +156,17 @@ def _settle_unit(layout: Layout, chunk: Chunk, origin: Origin, _: bool) -> Settl
         return replace(layout, time_unit=DATES if look_like_times(text).any() else None), None
     name, text = layout.columns["time"], text.filter(numeric)
     unit = guess_unit(text, values)
+    example = shown(text[len(text) // 2].as_py())
+    if unit in ("s", "ms", "us", "ns") and (formats := compact_formats(text, typical_seconds(text, unit))):
+        choices = " or ".join(f"--time-format {time_format}" for time_format in formats)
+        raise origin.error(
+            f"times such as {example} in {shown(name)} could be dates or {UNIT_NAMES[unit]}. "
+            f"Say which with {choices}, or with --time-unit {unit}."
+        )
     if unit in (None, "year"):
         unit = usual.UNITS_BY_NAME.get(usual.plain(name), unit)
     question = origin.error(
-        f"times such as {shown(text[len(text) // 2].as_py())} in {shown(name)} could be seconds, steps or "
+        f"times such as {example} in {shown(name)} could be seconds, steps or "
         "something else. Say which with --time-unit s, ms, step, year or excel, or with --time-format."
     )
     return replace(layout, time_unit=unit), None if unit else question
@@ -216,19 +226,24 @@ def _settle_decimal(layout: Layout, chunk: Chunk, origin: Origin, wary: bool) ->
 
 
 def _settle_ids(layout: Layout, chunk: Chunk, origin: Origin, _: bool) -> Settled:
-    """An end is a float column if all its ids end in .0, and the other end has no ids such as 1.5."""
-    if layout.float_ids is not None:
+    if layout.float_ids == "" and not layout.whole_ids:
         return layout, None
-    ends = {role: layout.column(chunk.table, role, origin) for role in ("src", "dst")}
-    ends = {role: text for role, text in ends.items() if text.type == pa.string()}
-    if not any(pc.any(pc.ends_with(text, ".0")).as_py() for text in ends.values()):
-        return replace(layout, float_ids=""), None
-    # Junk rows have no say, or setting one aside would rename every node.
-    good = np.logical_and.reduce([~matches(text, "^$") for text in ends.values()])
-    if layout.at is None:
-        good &= matches(as_text(layout.column(chunk.table, "time", origin)), r"\d")
-    floats = [role for role, text in ends.items() if matches(text, _FLOAT_ID)[good].all()]
-    dotted = any(
-        matches(text, r"^-?\d+\.\d+$")[good].any() for role, text in ends.items() if role not in floats
-    )
-    return replace(layout, float_ids="" if dotted else " ".join(floats)), None
+    texts = {
+        role: layout.column(chunk.table, role, origin)
+        for role in ("src", "dst")
+        if layout.columns[role] in chunk.table.column_names
+    }
+    texts = {role: text for role, text in texts.items() if text.type == pa.string()}
+    ends = Ends(texts, lambda: layout.column(chunk.table, "time", origin) if layout.at is None else None)
+    if layout.float_ids is None:
+        floats, whole = ends.decide()
+        layout = replace(layout, float_ids=" ".join(floats), whole_ids=" ".join(whole) or None)
+    if misfit := ends.misfit((layout.float_ids or "").split(), (layout.whole_ids or "").split()):
+        role, row = misfit
+        raise origin.error(
+            f"the {role} id {shown(texts[role][row].as_py())} is not written like the others, so it is unclear "
+            "whether ids such as 7.0 and 7 are one node. Write them all one way, or keep each as it is written "
+            "with --exact-ids.",
+            chunk.lines[row],
+        )
+    return layout, None

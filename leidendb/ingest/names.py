@@ -41,6 +41,10 @@ def is_unnamed(name: str) -> bool:
     return bool(re.fullmatch(r"column \d+|\d+|f\d+|column_?\d+|Unnamed: \d+|__index_level_\d+__", name))
 
 
+def hints_at_time(name: str) -> bool:
+    return bool(re.search(r"(?i:time|date|epoch|stamp|sent|created|[\s_-](at|on|ts)$)|[a-z](At|On)$", name))
+
+
 def named_pairs(names: Sequence[str]) -> list[tuple[str, str]]:
     """Every pair of these names that usually means the two ends of an edge."""
     spellings: dict[str, list[str]] = {}

@@ -10,13 +10,14 @@ A reader that is given `Layout.from_json(saved)` reads further rows, here or in 
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import IO
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from leidendb.errors import InputError
 from leidendb.ingest import names as usual
@@ -26,6 +27,7 @@ from leidendb.ingest.columns import find_columns
 from leidendb.ingest.layout import Layout, settle
 from leidendb.ingest.limits import MAX_COLUMNS, TOO_MANY_COLUMNS
 from leidendb.ingest.options import ReadOptions
+from leidendb.ingest.removals import unread_removals
 from leidendb.ingest.source import Batch
 from leidendb.timeline import Calendar
 
@@ -38,8 +40,14 @@ class TableReader:
     """Decides the layout from the first rows, and holds rows back while a later one may settle a doubt."""
 
     def __init__(
-        self, origin: Origin, options: ReadOptions, calendar: Calendar, layout: Layout | None = None
+        self,
+        origin: Origin,
+        options: ReadOptions,
+        calendar: Calendar,
+        layout: Layout | None = None,
+        notify: Callable[[str], None] | None = None,
     ) -> None:
+        self._notify, self._warned = notify, False
         self.origin, self.options, self.calendar = origin, options, calendar
         self.layout = layout
         self.at = pin_time(options, calendar) if layout is None else layout.at
@@ -100,6 +108,10 @@ class TableReader:
             layout = Layout(columns, self.at, signed=signed, sparse=self.sparse)
         if not self.names:
             self.names = list(dict.fromkeys([*names, *layout.columns.values()]))
+            if layout.float_ids and self.options.exact_ids:
+                self._warn(
+                    "its earlier rows were read with 7.0 as node 7; from here on, 7.0 is another node."
+                )
             layout = layout.overridden(self.names, self.options, self.origin)
         if layout.sparse:  # the first weight or op may come at any row
             ignored = {usual.look_up(column, names) or column for column in self.options.ignored}
@@ -109,11 +121,27 @@ class TableReader:
                     layout = replace(layout, columns={role: found[0]} | layout.columns)
         return layout
 
+    def _warn(self, message: str) -> None:
+        if self._notify:
+            self._notify(f"{self.origin.name}: {message}")
+
+    def _look_for_removals(self, table: pa.Table) -> None:
+        layout, names = self.layout, table.column_names
+        if self._warned or layout is None or layout.signed or "op" in layout.columns:
+            return
+        ignored = {usual.look_up(column, names) or column for column in self.options.ignored}
+        unused = [name for name in names if name not in ignored and name not in layout.columns.values()]
+        if "op" not in ignored and (warning := unread_removals(table, unused)):
+            self._warned = True
+            self._warn(warning)
+
     def _checked(self, chunk: Chunk) -> Batch:
         rows, rejected = check_rows(
             chunk, self.layout or Layout({}), self.options, self.calendar, self.origin
         )
+        self._look_for_removals(chunk.table)
         if self.options.snapshot:
+            rows = _keyed_by_instant(rows)
             instants, first = np.unique(np.asarray(rows["ts"].cast(pa.int64())), return_index=True)
             lines = np.asarray(rows["line"])[first]
             if self.at is not None and rejected is None and not len(rows) and chunk.table.num_columns > 1:
@@ -122,6 +150,15 @@ class TableReader:
             self._cleared = np.r_[self._cleared, instants[fresh]]
             rows = pa.concat_tables([clears(instants[fresh], lines[fresh]), rows])
         return Batch(rows, rejected)
+
+
+def _keyed_by_instant(rows: pa.Table) -> pa.Table:
+    """Keys as `KEY@2024-03-01T11:00:00.000000Z`, since a snapshot rightly repeats the rows of the one before."""
+    if rows["key"].null_count == len(rows):
+        return rows
+    times = pc.replace_substring(rows["ts"].cast(pa.timestamp("us")).cast(pa.string()), " ", "T")
+    keys = pc.binary_join_element_wise(rows["key"], "@", times, "Z", "")
+    return rows.set_column(rows.column_names.index("key"), "key", keys)
 
 
 def _size(batch: Batch) -> int:

@@ -17,7 +17,7 @@ from leidendb.ingest.chunks import Chunk, read_ahead, rejects
 from leidendb.ingest.delimited import DelimitedParser
 from leidendb.ingest.dialect import Dialect, Opening, sniff
 from leidendb.ingest.endings import Ending
-from leidendb.ingest.json_rows import JsonLinesParser
+from leidendb.ingest.json_rows import FLAT_ROWS, JsonLinesParser
 from leidendb.ingest.layout import Layout
 from leidendb.ingest.limits import MAX_LINE_BYTES
 from leidendb.ingest.once import Comparison, History, compare, identity_of
@@ -171,7 +171,8 @@ class TextFile:
                 else:
                     block, self._unended = block + following + b"\n", True
         except LineTooLongError:
-            message = f"it is over {MAX_LINE_BYTES >> 20} MiB long. Give a file with one edge a line."
+            way_out = FLAT_ROWS if self._is_json else "Give a file with one edge a line"
+            message = f"it is over {MAX_LINE_BYTES >> 20} MiB long. {way_out}."
             raise self._file.origin.error(message, self._lines + block.count(b"\n") + 1) from None
         yield from [block] * bool(block)
 

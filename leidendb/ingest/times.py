@@ -28,6 +28,7 @@ UNIT_NAMES = {
 _MICROSECONDS = {"s": SECOND, "ms": 1_000, "us": 1}
 _SPREADSHEET_DAYS_TO_1970 = 25_569
 _YEAR_MONTH = r"(18|19|20)\d\d(0[1-9]|1[0-2])"
+_YEAR_AND_PART = r"^(18|19|20)\d\d(0[1-9]|[1-4]\d|5[0-3])(\.0)?$"  # a month or a week
 _PACKED_DATE = rf"^{_YEAR_MONTH}(0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])[0-5]\d([0-5]\d)?)?$"
 
 
@@ -128,7 +129,7 @@ def guess_unit(sample: Values, everything: Values) -> str | None:
     numbers = numbers[numeric]
     if matches(sample, _PACKED_DATE)[numeric].mean() > 0.9:
         return DATES
-    if matches(sample, f"^{_YEAR_MONTH}$")[numeric].all():
+    if matches(sample, _YEAR_AND_PART)[numeric].mean() > 0.9:
         return None
     typical = np.sort(np.abs(numbers))[len(numbers) // 2]
     for unit, least in (("ns", 1e17), ("us", 1e14), ("ms", 1e11), ("s", 86_400)):
@@ -140,6 +141,11 @@ def guess_unit(sample: Values, everything: Values) -> str | None:
     return (
         "s" if (loose_numbers(as_text(everything)) >= 86_400).sum() > max(1, len(everything) // 100) else None
     )
+
+
+def typical_seconds(sample: Values, unit: str) -> float:
+    """The median of numbers that count `unit` since 1970."""
+    return float(np.nanmedian(loose_numbers(sample))) * _MICROSECONDS.get(unit, 1e-3) / SECOND
 
 
 def look_like_years(numbers: NDArray[np.float64]) -> bool:

@@ -26,6 +26,10 @@ OP_WORDS = {
 _OP_SPELLINGS = OP_WORDS | {"": ADD, "1": ADD, "+1": ADD, "1.0": ADD, "-1": REMOVE, "-1.0": REMOVE}
 UNKNOWN_OP = -1
 
+DUMPED_NULL = "\\N"  # as MySQL and PostgreSQL write it
+# These stand in a column of text for a nested value. No id may hold a NUL, so they are never taken for one.
+AN_OBJECT, A_LIST = "\0{...}", "\0[...]"
+
 _SPACES = "[ \u00a0\u202f'\u2019]"
 _FITS_EITHER_MARK = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 

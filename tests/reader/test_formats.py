@@ -141,7 +141,7 @@ def test_json_numbers_keep_their_digits_and_keys_may_be_absent(write, ledger, sm
     ("row", "cause"),
     [
         ('{"src": 1, "dst": }', "not a valid JSON"),
-        (f'{{"src": {{"id": 1}}, "dst": 2, "ts": {T}}}', "src id is empty"),
+        (f'{{"src": {{"id": 1}}, "dst": 2, "ts": {T}}}', "src is an object. Flatten it"),
         (f'{{"src": 1, "dst": 2, "ts": {T}, "weight": null}}', "weight is empty"),
         ("[" * 100_000 + "]" * 100_000, "nested over 64 deep"),
     ],
