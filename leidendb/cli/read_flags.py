@@ -35,7 +35,7 @@ _FLAGS: list[Callable[[Any], Any]] = [
     click.option("--at", metavar="TIME", help="Give every row this time: an ISO date or time, or now."),
     click.option("--snapshot", is_flag=True, help="The rows of each time are the whole graph."),
     click.option("--skip-bad-rows", is_flag=True, help="Put bad rows in rejected_rows instead of failing."),
-    click.option("--exact-ids", is_flag=True, help="Keep the .0 in a text column of ids such as 7.0."),
+    click.option("--exact-ids", is_flag=True, help=r"Keep ids such as 7.0 and \N exactly as written."),
     _choice("format", "Format of the files, where their content misleads."),
     click.option("--encoding", metavar="NAME", help="Encoding of text that is not Unicode, as cp1252."),
     click.option("--delimiter", metavar="MARK", help="A mark, or tab, semicolon, comma, pipe or space."),

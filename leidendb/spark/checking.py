@@ -31,7 +31,7 @@ from leidendb.store.catalog import Database
 FRAME_NAME = "Spark DataFrame"
 SAMPLE_ROWS = 10_000
 _MOST_FILE_TASKS = 2_000
-_OPEN_QUESTIONS = ("time_unit", "date_order", "decimal", "float_ids")
+_OPEN_QUESTIONS = ("time_unit", "date_order", "decimal", "float_ids", "whole_ids")
 
 
 @dataclass
@@ -189,7 +189,7 @@ def _anchored(file: FileSource) -> FileSource:
 
 def _first_reader(job: Job, origin: Origin, sample: pa.Table) -> TableReader:
     """A reader with the layout of the first rows. The executors meet any other fault again, or settle it."""
-    reader = TableReader(origin, replace(job.options, skip_bad_rows=True), job.calendar)
+    reader = TableReader(origin, replace(job.options, skip_bad_rows=True), job.calendar, notify=logger.info)
     try:
         list(reader.read(to_chunks([sample])))
     except InputError:
