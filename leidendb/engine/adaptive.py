@@ -13,6 +13,7 @@ import numpy as np
 from .frontier import move_frontier
 from .jit import borrowing_kernel
 from .ledger import NONE, Ledger, Objective, move_vertex, relieve, sorted_members
+from .machine import signed
 from .paper import STATIC_ITERATIONS, static
 from .reconnection import best_host, place_loose_pieces, search_from_bonds
 from .region import repair_region
@@ -92,7 +93,7 @@ def _settle_small(
         community = ledger.communities[label]
         if not 0 < community.size <= _SMALL_SIZE:
             continue
-        size = sorted_members(ledger, np.int64(label), members)
+        size = sorted_members(ledger, signed(label), members)
         lightest, alone = np.inf, True
         for position in range(size):
             for entry in range(rows.start[members[position]], rows.stop[members[position]]):
@@ -109,6 +110,6 @@ def _settle_small(
         for position in range(size):
             ledger.vertices[members[position]].mark = NONE
             if host != NONE:
-                move_vertex(ledger, rows, np.int64(members[position]), host)
+                move_vertex(ledger, rows, signed(members[position]), host)
         if alone or size == 1:
             relieve(ledger, label)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import borrowing_kernel, inlined, kernel
-from .machine import prefetch
+from .machine import prefetch, signed
 from .rows import INDEX, Rows, allocate_entries, row_degree
 from .threads import lower_bound
 
@@ -149,7 +149,7 @@ def _fill_rows(
     for vertex in range(len(lower)):
         rows.stop[vertex] = rows.start[vertex] + lower[vertex]
     for pair in range(len(src)):
-        _append(rows, np.int64(src[pair]), np.int64(dst[pair]), weight[pair])
+        _append(rows, signed(src[pair]), signed(dst[pair]), weight[pair])
     # Downwards, each unsorted upper half fills the lower halves of others from their ends.
     for vertex in range(len(lower) - 1, -1, -1):
         middle, end = rows.start[vertex] + lower[vertex], rows.stop[vertex]
@@ -166,7 +166,7 @@ def _fill_rows(
     # Upwards, the lower halves rewrite the upper ones. Until the end, `degree` holds the self-loops.
     for vertex in range(len(lower)):
         for entry in range(rows.start[vertex], rows.stop[vertex]):
-            _append(rows, np.int64(rows.neighbor[entry]), vertex, rows.weight[entry])
+            _append(rows, signed(rows.neighbor[entry]), vertex, rows.weight[entry])
         if arena.degree[vertex] > 0.0:
             _append(rows, vertex, vertex, arena.degree[vertex])
     for vertex in range(len(lower)):
@@ -183,8 +183,8 @@ def _copy_entries(source: Rows, first: int, end: int, target: Rows, to: int) -> 
 @borrowing_kernel
 def _copy_rows(old: _Arena, new: _Arena) -> None:
     for vertex in range(len(old.limit)):
-        first, end = np.int64(old.rows.start[vertex]), np.int64(old.rows.stop[vertex])
-        _copy_entries(old.rows, first, end, new.rows, np.int64(new.rows.start[vertex]))
+        first, end = signed(old.rows.start[vertex]), signed(old.rows.stop[vertex])
+        _copy_entries(old.rows, first, end, new.rows, signed(new.rows.start[vertex]))
         new.degree[vertex] = old.degree[vertex]
 
 
@@ -197,8 +197,8 @@ def _look_up(rows: Rows, src: np.ndarray, dst: np.ndarray, found: np.ndarray) ->
             prefetch(rows.neighbor, rows.start[src[pair + 8]])
             prefetch(rows.weight, rows.start[src[pair + 8]])
         if src[pair] < len(rows.start):
-            first, end = np.int64(rows.start[src[pair]]), np.int64(rows.stop[src[pair]])
-            entry = lower_bound(rows.neighbor, first, end, np.int64(dst[pair]))
+            first, end = signed(rows.start[src[pair]]), signed(rows.stop[src[pair]])
+            entry = lower_bound(rows.neighbor, first, end, signed(dst[pair]))
             if entry < end and rows.neighbor[entry] == dst[pair]:
                 found[pair] = rows.weight[entry]
 
@@ -208,8 +208,8 @@ def _list_row_changes(src: np.ndarray, dst: np.ndarray, changes: np.ndarray) -> 
     """Write `row << 32 | pair` for both ends. Pairs are sorted, so these sort by row, then by neighbour."""
     count = 0
     for pair in range(len(src)):
-        changes[count] = np.int64(src[pair]) << 32 | pair
-        changes[count + 1] = np.int64(dst[pair]) << 32 | pair
+        changes[count] = signed(src[pair]) << 32 | pair
+        changes[count + 1] = signed(dst[pair]) << 32 | pair
         count += 1 + (src[pair] != dst[pair])
     return count
 
@@ -230,7 +230,7 @@ def _merge_rows(
             end += 1
 
         # Forwards, drop every entry that the batch names.
-        kept, change = np.int64(rows.start[vertex]), done
+        kept, change = signed(rows.start[vertex]), done
         for entry in range(rows.start[vertex], rows.stop[vertex]):
             neighbor = rows.neighbor[entry]
             while change < end - 1 and _other_end(src, dst, changes[change]) < neighbor:
@@ -242,7 +242,7 @@ def _merge_rows(
             return done
 
         # Backwards, merge in those that have a weight.
-        first, entry = np.int64(rows.start[vertex]), np.int64(rows.stop[vertex])
+        first, entry = signed(rows.start[vertex]), signed(rows.stop[vertex])
         rows.stop[vertex] = entry + arriving
         for change in range(end - 1, done - 1, -1):
             other, new_weight = _other_end(src, dst, changes[change]), weight[changes[change] & _LOW_BITS]
@@ -278,7 +278,7 @@ def _prefetch_change(arena: _Arena, far: int, near: int) -> None:
 def _relocate(arena: _Arena, vertex: int, arriving: int) -> bool:
     """Move a row to the arena's end, with room to grow by half. Say whether it fitted."""
     rows = arena.rows
-    first, end, to = np.int64(rows.start[vertex]), np.int64(rows.stop[vertex]), arena.used[0]
+    first, end, to = signed(rows.start[vertex]), signed(rows.stop[vertex]), arena.used[0]
     limit = to + (end - first + arriving) * 3 // 2 + 2
     if limit > len(rows.neighbor):
         return False

@@ -8,7 +8,7 @@ from .components import Communities
 from .jit import borrowing_kernel
 from .ledger import NONE, Ledger, label_for_leaver, move_vertex, relabel, relieve, set_totals
 from .level import Groups, Level, group_by_label
-from .machine import prefetch
+from .machine import prefetch, signed
 from .partition import Partition
 from .rows import Rows, Tally, add_to_tally
 
@@ -76,11 +76,11 @@ def _move_groups(ledger: Ledger, rows: Rows, groups: Groups, labels: np.ndarray,
             if (labels[group] == NONE) != founding:
                 continue
             if founding:
-                labels[group] = label_for_leaver(ledger, np.int64(members[offsets[group]]))
+                labels[group] = label_for_leaver(ledger, signed(members[offsets[group]]))
             for position in range(offsets[group], offsets[group + 1]):
                 if position + 16 < len(members):
                     prefetch(ledger.label, members[position + 16])
-                vertex = np.int64(members[position])
+                vertex = signed(members[position])
                 if ledger.label[vertex] == labels[group]:
                     continue
                 if carry_totals:
@@ -100,7 +100,7 @@ def _set_all_totals(ledger: Ledger, labels: np.ndarray, volume: np.ndarray, inne
 def evict_isolated(ledger: Ledger) -> None:
     """Make each vertex that has just lost its last edge a community of its own."""
     for index in range(ledger.totals[0].noted_vertices):
-        vertex = np.int64(ledger.vertex_notes[index].vertex)
+        vertex = signed(ledger.vertex_notes[index].vertex)
         if not ledger.vertices[vertex].live:
             label = label_for_leaver(ledger, vertex)
             if label != ledger.label[vertex]:

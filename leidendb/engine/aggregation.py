@@ -11,7 +11,7 @@ import numpy as np
 
 from .jit import borrowing_kernel
 from .level import Groups, Level
-from .machine import atomic_add
+from .machine import atomic_add, signed, unsigned
 from .refinement import Parts
 from .rows import INDEX, Rows, Tally, add_to_tally, allocate_entries, new_tally, prefetch_rows
 from .threads import claim_groups, new_counter, run_together
@@ -55,12 +55,12 @@ def _sum_rows(
         first, last = claim_groups(counter, offsets)
         if first == last:
             break
-        end = np.int64(offsets[last])
+        end = signed(offsets[last])
         for part in range(first, last):
             count = 0
             tally.weight[part] = 1.0  # looks already listed, so the self-loop is never written
             for position in range(offsets[part], offsets[part + 1]):
-                prefetch_rows(fine, part_of, members, np.int64(position), end)
+                prefetch_rows(fine, part_of, members, signed(position), end)
                 vertex = members[position]
                 for entry in range(fine.start[vertex], fine.stop[vertex]):
                     count = add_to_tally(tally, count, part_of[fine.neighbor[entry]], fine.weight[entry])
@@ -77,8 +77,8 @@ def _sum_rows(
             coarse.start[part], coarse.stop[part] = start, start + count
             for index in range(count):
                 other = tally.keys[index]
-                coarse.neighbor[np.uint64(start + index)] = other
-                coarse.weight[np.uint64(start + index)] = tally.weight[other]
+                coarse.neighbor[unsigned(start + index)] = other
+                coarse.weight[unsigned(start + index)] = tally.weight[other]
                 tally.weight[other] = 0.0
             total += count
     atomic_add(written, 0, total)

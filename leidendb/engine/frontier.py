@@ -7,7 +7,7 @@ import numpy as np
 from .adjacency import Batch
 from .jit import borrowing_kernel, inlined
 from .ledger import NONE, Ledger, Objective, community_mass, label_for_leaver, move_vertex, tally_neighbors
-from .machine import prefetch
+from .machine import prefetch, signed
 from .moving import TIE
 from .reconnection import bond, bond_around
 from .rows import Rows, Tally, prefetch_rows
@@ -28,7 +28,7 @@ def move_frontier(
     label, size = ledger.label, len(degree)
     end = num_nodes = 0
     for pair in range(len(batch.src)):
-        src, dst = np.int64(batch.src[pair]), np.int64(batch.dst[pair])
+        src, dst = signed(batch.src[pair]), signed(batch.dst[pair])
         weight, previous = batch.weight[pair], batch.previous[pair]
         inner = label[src] == label[dst] and src != dst
         if weight < previous if inner else weight > previous:
@@ -48,7 +48,7 @@ def move_frontier(
         if position + 8 < ahead:
             prefetch(degree, queue[position + 8])
             prefetch(ledger.vertices, queue[position + 8])
-        vertex = np.int64(queue[position])
+        vertex = signed(queue[position])
         visited += 1
         ledger.vertices[vertex].queued = False
         # The cap ends a cycle that rounding could cause, and bounds the number of nodes.
@@ -61,7 +61,7 @@ def move_frontier(
             move_vertex(ledger, rows, vertex, target)
             for entry in range(rows.start[vertex], rows.stop[vertex]):
                 if label[rows.neighbor[entry]] != target:
-                    end = _enqueue(ledger, queue, size, end, np.int64(rows.neighbor[entry]))
+                    end = _enqueue(ledger, queue, size, end, signed(rows.neighbor[entry]))
     return visited, num_nodes
 
 
@@ -83,14 +83,14 @@ def _enqueue(ledger: Ledger, queue: np.ndarray, size: int, end: int, vertex: int
 def _best_community(
     ledger: Ledger, rows: Rows, objective: Objective, tally: Tally, vertex: int, degree: float
 ) -> int:
-    count = tally_neighbors(ledger, rows, tally, np.int64(0), vertex)
-    own = np.int64(ledger.label[vertex])
+    count = tally_neighbors(ledger, rows, tally, signed(0), vertex)
+    own = signed(ledger.label[vertex])
     mass = 1.0 if objective.by_size else degree
     cost, own_mass = objective.penalty * mass, community_mass(ledger, objective, own)
     stay = tally.weight[own] - cost * (own_mass - mass) + TIE * (tally.weight[own] + cost * own_mass)
     best, best_score = (own, stay) if stay >= 0.0 else (NONE, 0.0)
     for index in range(count):
-        label = np.int64(tally.keys[index])
+        label = signed(tally.keys[index])
         score = tally.weight[label] - cost * community_mass(ledger, objective, label)
         tally.weight[label] = 0.0
         if score > best_score and label != own:

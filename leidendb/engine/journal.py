@@ -18,7 +18,7 @@ from .ledger import (
     sorted_members,
     unlink,
 )
-from .machine import prefetch
+from .machine import prefetch, signed
 from .rows import Rows, row_degree
 from .shuffling import scramble
 
@@ -41,8 +41,8 @@ def book_batch(ledger: Ledger, rows: Rows, batch: Batch) -> None:
             continue
         delta = weight - previous
         totals.weight += delta
-        totals.edges += np.int64(weight > 0.0) - np.int64(previous > 0.0)
-        key = scramble(np.int64(src[pair]) << 32 | dst[pair])
+        totals.edges += signed(weight > 0.0) - signed(previous > 0.0)
+        key = scramble(signed(src[pair]) << 32 | dst[pair])
         fingerprint = _edge_hash(key, weight) - _edge_hash(key, previous)
         inner = 0.5 * delta if label[src[pair]] == label[dst[pair]] else 0.0
         for vertex in (src[pair], dst[pair]):
@@ -67,7 +67,7 @@ def _edge_hash(key: np.uint64, weight: float) -> np.uint64:
 def renew_worn_totals(ledger: Ledger, rows: Rows, members: np.ndarray) -> None:
     """Add up anew each total that rounding may have spoilt, as when a huge edge came and went."""
     for index in range(ledger.totals[0].noted_communities):
-        _renew_if_worn(ledger, rows, np.int64(ledger.noted_labels[index]), members)
+        _renew_if_worn(ledger, rows, signed(ledger.noted_labels[index]), members)
 
 
 @subroutine
@@ -96,10 +96,10 @@ def close_journal(ledger: Ledger, rows: Rows, changed: np.ndarray, touched: np.n
     totals = ledger.totals[0]
     num_changed = num_touched = 0
     for index in range(totals.noted_communities):
-        label = np.int64(ledger.noted_labels[index])
+        label = signed(ledger.noted_labels[index])
         _renew_if_worn(ledger, rows, label, changed)
         now, before = ledger.communities[label], ledger.community_notes[index]
-        totals.communities += np.int64(now.volume > 0.0) - np.int64(before.volume > 0.0)
+        totals.communities += signed(now.volume > 0.0) - signed(before.volume > 0.0)
         totals.inner += now.inner - before.inner
         if totals.reference > 0.0:
             totals.squares += (now.volume / totals.reference) ** 2 - (before.volume / totals.reference) ** 2

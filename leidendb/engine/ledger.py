@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import inlined, subroutine
+from .machine import signed
 from .rows import Rows, Tally, add_to_tally
 
 NONE = -1
@@ -180,7 +181,7 @@ def label_for_leaver(ledger: Ledger, vertex: int) -> int:
     There are as many labels as vertices, so one is free whenever two vertices share one.
     """
     totals = ledger.totals[0]
-    label = np.int64(ledger.label[vertex])
+    label = signed(ledger.label[vertex])
     if ledger.communities[label].size == 1:
         return label
     while ledger.communities[label].size > 0:  # a listed label may have been taken again
@@ -194,7 +195,7 @@ def label_for_leaver(ledger: Ledger, vertex: int) -> int:
 @subroutine
 def move_vertex(ledger: Ledger, rows: Rows, vertex: int, target: int) -> None:
     """Change the vertex's community, and take its share of the totals and of the pressure along."""
-    own = np.int64(ledger.label[vertex])
+    own = signed(ledger.label[vertex])
     if own == target:
         return
     degree = loop = to_own = to_target = 0.0

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import borrowing_kernel
-from .machine import prefetch
+from .machine import prefetch, signed
 from .rows import INDEX, Rows
 
 
@@ -49,7 +49,7 @@ def _counting_sort(
         cursor[label[vertex]] += rows.stop[vertex] > rows.start[vertex]
     count = total = 0
     for community in range(len(cursor)):
-        size = np.int64(cursor[community])
+        size = signed(cursor[community])
         cursor[community] = total
         groups.offsets[count], labels[count] = total, community
         count += (size > 0) | (community < num_fixed)

@@ -1,4 +1,4 @@
-"""Processor instructions that Numba does not offer: atomics and prefetching. For use inside kernels."""
+"""Processor instructions that Numba does not offer: atomics and prefetching. For kernels only."""
 
 from __future__ import annotations
 
@@ -6,11 +6,17 @@ import sys
 from typing import Any
 
 import numba.extending
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
 intrinsic: Any = numba.extending.intrinsic
+
+# Casts for kernels. Passing `signed` integers gives a subroutine one signature, and so one compilation;
+# an `unsigned` index skips the test for a negative position.
+signed: Any = np.int64
+unsigned: Any = np.uint64
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

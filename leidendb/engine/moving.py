@@ -15,7 +15,7 @@ import numpy as np
 
 from .jit import borrowing_kernel, inlined, subroutine
 from .level import Level
-from .machine import atomic_add, atomic_load, compare_and_swap, prefetch, yield_processor
+from .machine import atomic_add, atomic_load, compare_and_swap, prefetch, unsigned, yield_processor
 from .rows import INDEX, Rows, Tally, add_to_tally, new_tally, prefetch_rows
 from .shuffling import shuffle
 from .threads import MAX_THREADS, run_together
@@ -142,9 +142,9 @@ def _propose(rows: Rows, shared: _Shared, plan: _Plan, tally: Tally, lane: int, 
     now, later = (sweep & 1) * size, (1 - (sweep & 1)) * size
     first = end = kept = lane * plan.chunk
     for vertex in range(low, min(low + plan.chunk, size)):
-        movers[np.uint64(end)] = vertex
-        end += shared.awake[np.uint64(now + vertex)]
-        shared.awake[np.uint64(now + vertex)] = 0
+        movers[unsigned(end)] = vertex
+        end += shared.awake[unsigned(now + vertex)]
+        shared.awake[unsigned(now + vertex)] = 0
     if plan.proposed == 0:
         shuffle(movers, first, end, plan.seed + sweep * size)
 
@@ -192,7 +192,7 @@ def _propose(rows: Rows, shared: _Shared, plan: _Plan, tally: Tally, lane: int, 
         for entry in range(rows.start[vertex], rows.stop[vertex]):
             neighbor = rows.neighbor[entry]
             # Reading first keeps threads from fighting over a cache line that needs no change.
-            flag = np.uint64(later + neighbor)
+            flag = unsigned(later + neighbor)
             if (shared.awake[flag] == 0) & (_label_seen(label, plan, low, neighbor) != best):
                 shared.awake[flag] = 1
     shared.num_movers[lane] = kept - first
@@ -200,8 +200,8 @@ def _propose(rows: Rows, shared: _Shared, plan: _Plan, tally: Tally, lane: int, 
 
 @inlined
 def _label_seen(label: np.ndarray, plan: _Plan, low: int, vertex: int) -> int:
-    in_chunk = np.uint64(vertex - low) < np.uint64(plan.chunk)
-    return label[np.uint64(vertex + plan.proposed * in_chunk)]
+    in_chunk = unsigned(vertex - low) < unsigned(plan.chunk)
+    return label[unsigned(vertex + plan.proposed * in_chunk)]
 
 
 @inlined

@@ -13,7 +13,7 @@ import numpy as np
 
 from .jit import borrowing_kernel, inlined, subroutine
 from .ledger import NONE, Ledger, Objective, community_mass, label_for_leaver, move_vertex
-from .machine import prefetch
+from .machine import prefetch, signed
 from .moving import TIE
 from .rows import Rows, Tally, add_to_tally, row_degree
 
@@ -76,7 +76,7 @@ def bond(ledger: Ledger, nodes: np.ndarray, count: int, first: int, second: int)
         if ledger.vertices[vertex].mark == NONE:
             _new_node(ledger, nodes, count, vertex)
             count += 1
-    _join_clusters(nodes, np.int64(ledger.vertices[first].mark), np.int64(ledger.vertices[second].mark))
+    _join_clusters(nodes, signed(ledger.vertices[first].mark), signed(ledger.vertices[second].mark))
     return count
 
 
@@ -84,10 +84,10 @@ def bond(ledger: Ledger, nodes: np.ndarray, count: int, first: int, second: int)
 def bond_around(ledger: Ledger, rows: Rows, nodes: np.ndarray, count: int, leaver: int) -> int:
     """Before a vertex leaves its community, bond the neighbours that it may be holding together."""
     for entry in range(rows.start[leaver], rows.stop[leaver]):
-        neighbor = np.int64(rows.neighbor[entry])
+        neighbor = signed(rows.neighbor[entry])
         if neighbor != leaver and ledger.label[neighbor] == ledger.label[leaver]:
             count = bond(ledger, nodes, count, leaver, neighbor)
-    node = np.int64(ledger.vertices[leaver].mark)
+    node = signed(ledger.vertices[leaver].mark)
     if node != NONE:
         nodes[_cluster_of(nodes, node)].open -= 1
         nodes[node].vertex = ledger.vertices[leaver].mark = NONE
@@ -102,7 +102,7 @@ def search_from_bonds(ledger: Ledger, rows: Rows, nodes: np.ndarray, count: int)
         if nodes[search].vertex != NONE:
             first, last = _take_turn(nodes, first, last, search)
     while first != NONE:
-        search, first = first, np.int64(nodes[first].next_turn)
+        search, first = first, signed(nodes[first].next_turn)
         state = nodes[search]
         state.next_turn = _IDLE
         if state.search != search or nodes[_cluster_of(nodes, search)].open <= 1:
@@ -119,7 +119,7 @@ def search_from_bonds(ledger: Ledger, rows: Rows, nodes: np.ndarray, count: int)
                 _new_node(ledger, nodes, count, neighbor)
                 other, count = count, count + 1
             else:
-                other = _search_of(nodes, np.int64(ledger.vertices[neighbor].mark))
+                other = _search_of(nodes, signed(ledger.vertices[neighbor].mark))
                 if other == search:
                     continue
                 nodes[_join_clusters(nodes, search, other)].open -= 1
@@ -181,10 +181,10 @@ def place_loose_pieces(
                 size, node = size + 1, nodes[node].next
             target = best_host(ledger, rows, objective, tally, piece, size)
             if target == NONE:
-                target = label_for_leaver(ledger, np.int64(piece[0]))
+                target = label_for_leaver(ledger, signed(piece[0]))
             for position in range(size):
                 ledger.vertices[piece[position]].mark = NONE
-                move_vertex(ledger, rows, np.int64(piece[position]), target)
+                move_vertex(ledger, rows, signed(piece[position]), target)
 
 
 @subroutine
@@ -210,5 +210,5 @@ def best_host(
         gain = tally.weight[label] * (1.0 - TIE) - objective.penalty * mass * others
         tally.weight[label] = 0.0
         if gain > best_gain:
-            best, best_gain = np.int64(label), gain
+            best, best_gain = signed(label), gain
     return best

@@ -14,7 +14,7 @@ import numpy as np
 
 from .jit import borrowing_kernel, inlined
 from .level import Groups, Level
-from .machine import prefetch
+from .machine import prefetch, signed, unsigned
 from .rows import INDEX, NO_INDEX, Rows, Tally, add_to_tally, prefetch_rows
 from .shuffling import shuffle
 from .threads import claim_groups, new_counter, run_together
@@ -95,8 +95,8 @@ def _merge(
             return
         for community in range(first, last):
             if selected[community]:
-                shuffle(members, np.int64(offsets[community]), np.int64(offsets[community + 1]), seed)
-        end = np.int64(offsets[last])
+                shuffle(members, signed(offsets[community]), signed(offsets[community + 1]), seed)
+        end = signed(offsets[last])
         for position in range(offsets[first], offsets[last]):
             if position + 16 < end:
                 prefetch(draft.of_vertex, members[position + 16])
@@ -105,7 +105,7 @@ def _merge(
             draft.mass[position], draft.size[position] = vertex_mass[members[position]], 1
 
         for community in range(first, last):
-            low, high = np.int64(offsets[community]), np.int64(offsets[community + 1])
+            low, high = signed(offsets[community]), signed(offsets[community + 1])
             count = high - low
             for position in range(low, high):
                 part = low
@@ -129,13 +129,13 @@ def _best_part(
 ) -> int:
     count = 0
     for entry in range(rows.start[vertex], rows.stop[vertex]):
-        part = np.int64(draft.of_vertex[rows.neighbor[entry]])
-        inside = np.uint64(part - low) < np.uint64(high - low)
-        count = add_to_tally(tally, count, np.uint64(part if inside else own), rows.weight[entry])
+        part = signed(draft.of_vertex[rows.neighbor[entry]])
+        inside = unsigned(part - low) < unsigned(high - low)
+        count = add_to_tally(tally, count, unsigned(part if inside else own), rows.weight[entry])
     cost = penalty * draft.mass[own]
     best, best_score = own, -5e-324  # a gain of exactly 0 is taken
     for index in range(count):
-        part = np.int64(tally.keys[index])
+        part = signed(tally.keys[index])
         score = tally.weight[part] - cost * draft.mass[part]
         tally.weight[part] = 0.0
         if (score > best_score) & (part != own):
@@ -155,9 +155,9 @@ def _number(
         if first == last:
             return
         for community in range(first, last):
-            part, filled = np.int64(first_part[community]), np.int64(offsets[community])
+            part, filled = signed(first_part[community]), signed(offsets[community])
             for position in range(offsets[community], offsets[community + 1]):
-                size = np.int64(draft.size[position])
+                size = signed(draft.size[position])
                 if size > 0:
                     parts.groups.offsets[part], cursor[position] = filled, filled
                     parts.mass[part], parts.community[part] = draft.mass[position], community
@@ -169,6 +169,6 @@ def _number(
             if position + 16 < len(members):
                 prefetch(parts.of_vertex, members[position + 16])
             founder = draft.joined[position]
-            parts.of_vertex[members[position]] = np.int64(draft.mass[founder])
+            parts.of_vertex[members[position]] = signed(draft.mass[founder])
             parts.groups.members[cursor[founder]] = members[position]
             cursor[founder] += 1

@@ -8,6 +8,7 @@ from .adoption import adopt_region
 from .jit import borrowing_kernel
 from .ledger import NONE, Ledger, Objective, community_mass, relieve
 from .level import Level
+from .machine import signed
 from .moving import Assignment
 from .rows import INDEX, Rows, Tally, allocate_entries, ordered_sum, prefetch_rows
 from .update import Update
@@ -75,7 +76,7 @@ def _extract(
             relieve(ledger, community)
             tally.keys[count], count = community, count + 1
             place[community] = count
-        label[position] = np.int64(place[community]) - 1
+        label[position] = signed(place[community]) - 1
     num_own, written = count, 0
     for position in range(len(vertices)):
         prefetch_rows(rows, ledger.label, vertices, position, len(vertices))
@@ -85,7 +86,7 @@ def _extract(
             if place[community] == 0.0:
                 tally.keys[count], count = community, count + 1
                 place[community] = count
-            fixed = np.int64(place[community]) - 1 - num_own
+            fixed = signed(place[community]) - 1 - num_own
             neighbor[written] = len(vertices) + fixed if fixed >= 0 else ledger.vertices[other].mark
             weight[written] = rows.weight[entry]
             written += 1

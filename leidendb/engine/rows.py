@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .jit import borrowing_kernel, inlined
-from .machine import prefetch
+from .machine import prefetch, unsigned
 
 # Unsigned indices spare Numba's test for negative positions in every inner loop.
-INDEX = np.uint32
+INDEX: Any = np.uint32
 NO_INDEX = 2**32 - 1
 
 
@@ -46,7 +46,7 @@ def allocate_entries(count: int) -> tuple[np.ndarray, np.ndarray]:
 def add_to_tally(tally: Tally, count: int, key: int, weight: float) -> int:
     """Return the new number of distinct keys. It has no branch, as that one could not be predicted."""
     before = tally.weight[key]
-    tally.keys[np.uint64(count)] = key
+    tally.keys[unsigned(count)] = key
     tally.weight[key] = before + weight
     return count + (before == 0.0)
 
@@ -67,7 +67,7 @@ def prefetch_rows(rows: Rows, by_vertex: np.ndarray, vertices: np.ndarray, posit
         first, last = rows.start[vertex], rows.stop[vertex] - 1
         if first <= last:
             for step in range(4):
-                prefetch(by_vertex, rows.neighbor[np.uint64(min(first + step, last))])
+                prefetch(by_vertex, rows.neighbor[unsigned(min(first + step, last))])
 
 
 @inlined

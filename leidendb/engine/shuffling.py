@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .jit import inlined
+from .machine import signed
 
 
 @inlined
@@ -20,7 +21,7 @@ def scramble(value: int | np.uint64) -> np.uint64:
 def shuffle(values: np.ndarray, low: int, high: int, seed: int) -> None:
     """Put `values[low:high]` in a random order."""
     for position in range(low + 1, high):
-        draw = np.int64(scramble(seed + position) >> np.uint64(33))
+        draw = signed(scramble(seed + position) >> np.uint64(33))
         other = low + ((draw * (position - low + 1)) >> 31)
         values[position], values[other] = values[other], values[position]
 

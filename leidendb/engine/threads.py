@@ -15,7 +15,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import numpy as np
 
 from .jit import inlined
-from .machine import atomic_add
+from .machine import atomic_add, signed
 
 MAX_THREADS = 16
 _ENTRIES_PER_THREAD = 15_000  # below this, waking a thread costs more than it saves
@@ -87,7 +87,7 @@ def claim_groups(counter: np.ndarray, offsets: np.ndarray) -> tuple[int, int]:
     count = len(offsets) - 1
     while True:
         low, high = claim_range(counter, offsets[count] + 1)
-        first = lower_bound(offsets, np.int64(0), count, low)
+        first = lower_bound(offsets, signed(0), count, low)
         last = lower_bound(offsets, first, count, high)
         if first < last or low == high:
             return first, last
