@@ -63,7 +63,9 @@ def contacts(name: str) -> tuple[np.ndarray, np.ndarray, int]:
     with gzip.open(DATA / FILES[name], "rt") as lines:
         rows = np.loadtxt(lines, np.int64)
     timed = rows.shape[1] > 2
-    order = np.argsort(rows[:, 2], kind="stable") if timed else np.random.default_rng(0).permutation(len(rows))
+    order = (
+        np.argsort(rows[:, 2], kind="stable") if timed else np.random.default_rng(0).permutation(len(rows))
+    )
     names, ends = np.unique(rows[order, :2], return_inverse=True)
     src, dst = ends.reshape(-1, 2).T
     return src, dst, len(names)
@@ -86,7 +88,11 @@ def random_batches(edges: Edges, size: int, count: int, seed: int = 0) -> Iterat
     order = np.random.default_rng(seed).permutation(len(delta))
     columns = np.r_[src, edges.src[deleted]][order], np.r_[dst, edges.dst[deleted]][order], delta[order]
     for first in range(0, len(delta), size):
-        yield columns[0][first : first + size], columns[1][first : first + size], columns[2][first : first + size]
+        yield (
+            columns[0][first : first + size],
+            columns[1][first : first + size],
+            columns[2][first : first + size],
+        )
 
 
 def slide(src: np.ndarray, dst: np.ndarray, window: int, stride: int) -> Iterator[Changes]:
@@ -106,7 +112,9 @@ def timed(function: Callable[..., Result], *arguments: object, **options: object
 def static_runs(name: str, threads: int = THREADS) -> tuple[float, float, np.ndarray]:
     """Over a few seeds: the median time, the mean modularity, and the first seed's labels."""
     graph = load(name).graph()
-    runs = [timed(leiden, graph, seed=seed, threads=threads) for seed in range(3 if name in CLASS_SIZES else 5)]
+    runs = [
+        timed(leiden, graph, seed=seed, threads=threads) for seed in range(3 if name in CLASS_SIZES else 5)
+    ]
     seconds = float(np.median([seconds for seconds, _ in runs]))
     return seconds, float(np.mean([found.modularity for _, found in runs])), runs[0][1].membership
 

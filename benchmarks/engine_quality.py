@@ -14,11 +14,13 @@ from leidendb.engine import DynamicLeiden, Graph
 
 STEPS = 1_200
 WINDOW_SHARE = 0.2  # of a stream's rows
-CHECK_EVERY = 40  # steps between comparisons with igraph and with a rerun of static
+# Steps between comparisons with igraph and with a rerun of static, which take seconds on DBLP.
+CHECK_EVERY = {"MathOverflow": 20, "email-Eu-core": 10, "DBLP": 100}
 
 
 class Drift(NamedTuple):
     steps: int
+    checks: int
     mean_gap: float
     worst_gap: float
     disconnected: int
@@ -49,7 +51,7 @@ def drift(name: str) -> Drift:
     random.seed(0)
     checks, moves, static_moves, times = [], [], [], []
     for step, batch in enumerate(slide(src, dst, window, (len(src) - window) // STEPS), 1):
-        rerun = DynamicLeiden(live.graph, "static", THREADS) if step % CHECK_EVERY == 0 else None
+        rerun = DynamicLeiden(live.graph, "static", THREADS) if step % CHECK_EVERY[name] == 0 else None
         staying = degree > 0
         np.add.at(degree, np.r_[batch[0], batch[1]], np.tile(batch[2], 2))
         staying &= degree > 0
@@ -61,23 +63,37 @@ def drift(name: str) -> Drift:
             checks.append(_against_igraph(live))
     gaps, pieces = np.transpose(checks)
     means = map(np.mean, (moves, static_moves, times))
-    return Drift(len(moves), gaps.mean(), gaps.min(), int(pieces.sum()), *means)
+    return Drift(len(moves), len(gaps), gaps.mean(), gaps.min(), int(pieces.sum()), *means)
 
 
 def quality() -> Iterator[Verdict]:
-    runs = {name: drift(name) for name in available("MathOverflow", "email-Eu-core", "DBLP")}
+    runs = {name: drift(name) for name in available(*CHECK_EVERY)}
     if not runs:
         return
-    formats = ["{:,}", "{:+.4f}", "{:+.4f}", "{}", "{:,.1f}", "{:,.1f}", "{:.4f}"]
+    formats = ["{:,}", "{}", "{:+.4f}", "{:+.4f}", "{}", "{:,.1f}", "{:,.1f}", "{:.4f}"]
     print_table(
-        f"Adaptive under a window of {WINDOW_SHARE:.0%} of the rows, checked every {CHECK_EVERY} steps",
-        ["Stream", "Steps", "Against igraph: mean", "worst", "Disconnected", "Moves a step", "by static", "Seconds a step"],
+        f"Adaptive under a window of {WINDOW_SHARE:.0%} of the rows",
+        [
+            "Stream",
+            "Steps",
+            "Checks",
+            "Against igraph: mean",
+            "worst",
+            "Disconnected",
+            "Moves a step",
+            "by static",
+            "Seconds a step",
+        ],
         ([name, *map(str.format, formats, run)] for name, run in runs.items()),
     )
     mean, worst = min(run.mean_gap for run in runs.values()), min(run.worst_gap for run in runs.values())
     disconnected = sum(run.disconnected for run in runs.values())
     share = max(run.moves / run.static_moves for run in runs.values())
-    yield Verdict("Windows: mean modularity against igraph, worst stream", "-0.002", f"{mean:+.4f}", mean >= -0.002)
+    yield Verdict(
+        "Windows: mean modularity against igraph, worst stream", "-0.002", f"{mean:+.4f}", mean >= -0.002
+    )
     yield Verdict("... at the worst check", "-0.01", f"{worst:+.4f}", worst >= -0.01)
     yield Verdict("... disconnected communities", "0", str(disconnected), disconnected == 0)
-    yield Verdict("... moves against rerunning static, worst stream", "under 10 %", f"{share * 100:.1f} %", share < 0.1)
+    yield Verdict(
+        "... moves against rerunning static, worst stream", "under 10 %", f"{share * 100:.1f} %", share < 0.1
+    )

@@ -81,5 +81,7 @@ def static(all_peers: bool = False) -> Iterator[Verdict]:
     scaling = {name: runs[name]["1 thread"][0] / runs[name]["leidendb"][0] for name in names}
     ratio, on_classes = geometric_mean(scaling.values()), geometric_mean(map(scaling.get, CLASS_SIZES))
     same = all(np.array_equal(static_runs(name)[2], static_runs(name, 1)[2]) for name in names)
-    measured = f"{ratio:.2f}x ({on_classes:.2f}x on the classes), {'identical' if same else 'DIFFERENT'} labels"
+    measured = (
+        f"{ratio:.2f}x ({on_classes:.2f}x on the classes), {'identical' if same else 'DIFFERENT'} labels"
+    )
     yield Verdict("Static, 2 threads against 1", "1.6x, identical labels", measured, ratio >= 1.6 and same)

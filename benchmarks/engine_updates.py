@@ -79,10 +79,15 @@ def adaptive() -> Iterator[Verdict]:
     for share, target in ((1e-5, 1000), (1e-3, 20), (1e-1, 1)):
         ratio = _adaptive_speedup(names, share)
         measured = f"{ratio:,.1f}x ({_adaptive_speedup(CLASS_SIZES, share):,.1f}x on the classes)"
-        yield Verdict(f"Adaptive against static, batches of {share:g}", f"{target:,}x", measured, ratio >= target)
+        yield Verdict(
+            f"Adaptive against static, batches of {share:g}", f"{target:,}x", measured, ratio >= target
+        )
 
     sizes = {name: _batch_size(name, 1e-5) for name in CLASS_SIZES}
-    times = {name: (_long_run(load(name, 10), size)[0], adaptive_run(name, 1e-5)[0]) for name, size in sizes.items()}
+    times = {
+        name: (_long_run(load(name, 10), size)[0], adaptive_run(name, 1e-5)[0])
+        for name, size in sizes.items()
+    }
     print_table(
         "Adaptive: mean ms for one batch size on two sizes of graph",
         ["Graph", "Batch", "A tenth of the graph", "The whole"],
@@ -98,7 +103,9 @@ def stream() -> Iterator[Verdict]:
     day = (times - times[0].astype("datetime64[D]")).astype("timedelta64[D]").astype(int)
     live = DynamicLeiden(Graph.from_edges([], []), threads=THREADS)
     rows = (np.flatnonzero((day == today) | (day == today - 30)) for today in range(100))
-    seconds = _mean_update(live, ((src[at], dst[at], np.where(day[at] == day[at[-1]], 1.0, -1.0)) for at in rows))
+    seconds = _mean_update(
+        live, ((src[at], dst[at], np.where(day[at] == day[at[-1]], 1.0, -1.0)) for at in rows)
+    )
     gap = live.modularity - leiden(live.graph, threads=THREADS).modularity
     measured = f"{seconds * 1e3:.0f} ms; final modularity {gap:+.4f} against static"
     yield Verdict("Adaptive, a day of the 2M-row stream", "60 ms", measured, seconds <= 0.06)
@@ -136,22 +143,36 @@ def _temporal_run(name: str, method: str, share: float) -> tuple[float, float]:
 
 def paper() -> Iterator[Verdict]:
     def gap(method: str, share: float) -> float:
-        return np.mean([run[method, share][1] - run["static", share][1] for run in map(paper_runs, CLASS_SIZES)])
+        return np.mean(
+            [run[method, share][1] - run["static", share][1] for run in map(paper_runs, CLASS_SIZES)]
+        )
 
     print_table(
         "The paper's methods, one random batch on the four classes: speed-up (modularity) against static",
         ["Batch", *PAPER_SPEEDUPS],
         (
-            [f"{share:g}", *(f"{_paper_speedup(method, [share]):.2f}x ({gap(method, share):+.4f})" for method in PAPER_SPEEDUPS)]
+            [
+                f"{share:g}",
+                *(
+                    f"{_paper_speedup(method, [share]):.2f}x ({gap(method, share):+.4f})"
+                    for method in PAPER_SPEEDUPS
+                ),
+            ]
             for share in PAPER_SHARES
         ),
     )
     for method, target in PAPER_SPEEDUPS.items():
         ratio, worst = _paper_speedup(method, PAPER_SHARES), min(gap(method, share) for share in PAPER_SHARES)
         measured = f"{ratio:.2f}x, modularity {worst:+.4f} at the worst size"
-        yield Verdict(f"{method}, random batches", f"{target}x, -0.002", measured, ratio >= target and worst >= -0.002)
+        yield Verdict(
+            f"{method}, random batches", f"{target}x, -0.002", measured, ratio >= target and worst >= -0.002
+        )
 
-    cases = [(name, share) for name in available("MathOverflow", "email-Eu-core", "CollegeMsg") for share in (1e-5, 1e-4, 1e-3)]
+    cases = [
+        (name, share)
+        for name in available("MathOverflow", "email-Eu-core", "CollegeMsg")
+        for share in (1e-5, 1e-4, 1e-3)
+    ]
     if not cases:
         return
     static = np.array([_temporal_run(name, "static", share) for name, share in cases])

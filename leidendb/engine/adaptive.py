@@ -14,7 +14,7 @@ from .frontier import move_frontier
 from .jit import borrowing_kernel
 from .ledger import NONE, Ledger, Objective, move_vertex, relieve, sorted_members
 from .machine import signed
-from .paper import STATIC_ITERATIONS, static
+from .paper import static
 from .reconnection import best_host, place_loose_pieces, search_from_bonds
 from .region import repair_region
 from .rows import INDEX, Rows, Tally
@@ -24,6 +24,10 @@ _DUE_SHARE = 0.1  # of a community's volume
 _MAX_DRIFT = 1.15  # of the total weight, which sets modularity's scale
 _MOST_DUE = 0.4  # of the graph's volume; beyond it, copying the region out costs more than it saves
 _SMALL_SIZE = 32
+_THINNING_SHARE = 0.002  # of a community's inner weight, lost in one batch
+_THINNING_LEAST_EDGES = 3  # changed since its last repair, so that one flickering edge breaks no tie
+_THINNING_BUDGET = 5_000  # edges in such communities, for each update
+_INERTIA = 0.002  # of a vertex's weight; smaller gains are mostly noise, and chasing them triples the moves
 
 
 def adaptive(update: Update) -> None:
@@ -31,16 +35,19 @@ def adaptive(update: Update) -> None:
     weight, reference = float(totals["weight"]), float(totals["reference"])
     if reference == 0:
         return static(update)
+    update.inertia = _INERTIA
     _, due_volume, pressure = _list_due(ledger, _DUE_SHARE, scratch.labels)
     if not reference / _MAX_DRIFT < weight < reference * _MAX_DRIFT or due_volume > _MOST_DUE * 2 * weight:
-        return _revisit(update, STATIC_ITERATIONS if pressure > weight else 1)
+        return _revisit(update, 2 if pressure > weight else 1)
 
+    _flag_thinning(ledger)
     rows, objective = update.graph.rows, update.settings.objective_at(weight)
     update.report.affected_vertices, num_nodes = move_frontier(
         ledger,
         rows,
         update.graph.degree,
         objective,
+        _INERTIA,
         update.batch,
         scratch.tally,
         scratch.vertices,
@@ -85,10 +92,27 @@ def _list_due(ledger: Ledger, share: float, due: np.ndarray) -> tuple[int, float
 
 
 @borrowing_kernel
+def _flag_thinning(ledger: Ledger) -> None:
+    """Make communities due early if they are losing inner weight fast, as far as a fixed budget goes.
+
+    In a large graph a split pays only when nearly the whole cut is gone, so the last few edges decide.
+    """
+    totals = ledger.totals[0]
+    edge_volume = 2 * totals.weight / totals.edges
+    budget = _THINNING_BUDGET * edge_volume
+    for index in range(totals.noted_communities):
+        now, before = ledger.communities[ledger.noted_labels[index]], ledger.community_notes[index]
+        thinning = now.inner < (1 - _THINNING_SHARE) * before.inner
+        if thinning and now.pressure >= _THINNING_LEAST_EDGES * edge_volume and now.volume <= budget:
+            budget -= now.volume
+            now.pressure = max(now.pressure, now.volume)
+
+
+@borrowing_kernel
 def _settle_small(
     ledger: Ledger, rows: Rows, objective: Objective, due: np.ndarray, tally: Tally, members: np.ndarray
 ) -> None:
-    """Spare small communities a Leiden run where no split could pay: they merge whole, or have no neighbour."""
+    """Spare a Leiden run to small communities that no split could improve: they merge whole if at all."""
     for label in due:
         community = ledger.communities[label]
         if not 0 < community.size <= _SMALL_SIZE:

@@ -6,16 +6,18 @@ and a degree is always the sum of its row, so nothing a kernel reads depends on 
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .jit import borrowing_kernel, inlined, kernel
-from .machine import prefetch, signed
+from .machine import atomic_add, prefetch, signed
 from .rows import INDEX, Rows, allocate_entries, row_degree
-from .threads import lower_bound
+from .threads import claim_range, lower_bound, new_counter, run_together, team_size
 
 _LOW_BITS = 2**32 - 1
+_ENTRIES_PER_CHANGE = 10  # merging one change costs about as much as scanning so many entries
 
 
 class Batch(NamedTuple):
@@ -31,7 +33,7 @@ class _Arena(NamedTuple):
     rows: Rows
     limit: np.ndarray  # by vertex: where its room ends
     degree: np.ndarray
-    used: np.ndarray  # one number: where the free end of the arena begins
+    used: np.ndarray  # one number: where the free end begins; past the arena's end if rows found no room
 
 
 def enlarged(array: np.ndarray, size: int) -> np.ndarray:
@@ -90,19 +92,21 @@ class Adjacency:
         once = src <= dst
         return src[once], dst[once], self.rows.weight[entry[once]]
 
-    def assign(self, src: np.ndarray, dst: np.ndarray, weight: np.ndarray) -> None:
+    def assign(self, src: np.ndarray, dst: np.ndarray, weight: np.ndarray, threads: int | None) -> None:
         """Give sorted pairs their new weights. Doing so again, even after an interruption, is harmless."""
         changes = np.empty(2 * len(src), np.int64)
         changes = changes[: _list_row_changes(src, dst, changes)]
         changes.sort()
-        done = 0
-        while (done := _merge_rows(self._arena, src, dst, weight, changes, done)) < len(changes):
-            self._arena = self._packed(len(changes) - done)
+        while True:
+            work = partial(_merge_rows, self._arena, src, dst, weight, changes, new_counter())
+            run_together(team_size(threads, _ENTRIES_PER_CHANGE * len(changes)), work)
+            if (missing := int(self._arena.used[0]) - len(self.rows.neighbor)) <= 0:
+                return
+            self._arena = self._packed(missing)
             self.resize(self.num_vertices)
 
-    def _packed(self, arriving: int) -> _Arena:
-        length = self._arena.rows.stop - self._arena.rows.start
-        arena = _lay_out(length, 2 * (arriving + int(length.max(initial=0))))
+    def _packed(self, reserve: int) -> _Arena:
+        arena = _lay_out(self._arena.rows.stop - self._arena.rows.start, reserve)
         _copy_rows(self._arena, arena)
         return arena
 
@@ -216,46 +220,72 @@ def _list_row_changes(src: np.ndarray, dst: np.ndarray, changes: np.ndarray) -> 
 
 @borrowing_kernel
 def _merge_rows(
-    arena: _Arena, src: np.ndarray, dst: np.ndarray, weight: np.ndarray, changes: np.ndarray, done: int
-) -> int:
-    """Apply `changes[done:]` row by row. Return how far it got, which is short if the arena filled up."""
-    rows = arena.rows
-    while done < len(changes):
-        if done + 16 < len(changes):
-            _prefetch_change(arena, changes[done + 16] >> 32, changes[done + 8] >> 32)
-        vertex = changes[done] >> 32
-        end, arriving = done, 0
-        while end < len(changes) and changes[end] >> 32 == vertex:
-            arriving += weight[changes[end] & _LOW_BITS] > 0.0
-            end += 1
+    arena: _Arena,
+    src: np.ndarray,
+    dst: np.ndarray,
+    weight: np.ndarray,
+    changes: np.ndarray,
+    counter: np.ndarray,
+) -> None:
+    """Apply the changes. A row belongs to the thread that claimed its first one."""
+    while True:
+        low, end = claim_range(counter, len(changes))
+        if low == end:
+            return
+        while 0 < low < end and changes[low] >> 32 == changes[low - 1] >> 32:
+            low += 1
+        while low < end:
+            if low + 16 < len(changes):
+                _prefetch_change(arena, changes[low + 16] >> 32, changes[low + 8] >> 32)
+                prefetch(weight, changes[low + 8] & _LOW_BITS)
+                prefetch(src, changes[low + 8] & _LOW_BITS)
+                prefetch(dst, changes[low + 8] & _LOW_BITS)
+            high = low + 1
+            while high < len(changes) and changes[high] >> 32 == changes[low] >> 32:
+                high += 1
+            _merge_row(arena, src, dst, weight, changes, low, high)
+            low = high
 
-        # Forwards, drop every entry that the batch names.
-        kept, change = signed(rows.start[vertex]), done
-        for entry in range(rows.start[vertex], rows.stop[vertex]):
-            neighbor = rows.neighbor[entry]
-            while change < end - 1 and _other_end(src, dst, changes[change]) < neighbor:
-                change += 1
-            rows.neighbor[kept], rows.weight[kept] = neighbor, rows.weight[entry]
-            kept += _other_end(src, dst, changes[change]) != neighbor
-        rows.stop[vertex] = kept
-        if kept + arriving > arena.limit[vertex] and not _relocate(arena, vertex, arriving):
-            return done
 
-        # Backwards, merge in those that have a weight.
-        first, entry = signed(rows.start[vertex]), signed(rows.stop[vertex])
-        rows.stop[vertex] = entry + arriving
-        for change in range(end - 1, done - 1, -1):
-            other, new_weight = _other_end(src, dst, changes[change]), weight[changes[change] & _LOW_BITS]
-            if new_weight > 0.0:
-                while entry > first and rows.neighbor[entry - 1] > other:
-                    entry -= 1
-                    rows.neighbor[entry + arriving] = rows.neighbor[entry]
-                    rows.weight[entry + arriving] = rows.weight[entry]
-                arriving -= 1
-                rows.neighbor[entry + arriving], rows.weight[entry + arriving] = other, new_weight
-        arena.degree[vertex] = row_degree(rows, vertex)
-        done = end
-    return done
+@inlined
+def _merge_row(
+    arena: _Arena,
+    src: np.ndarray,
+    dst: np.ndarray,
+    weight: np.ndarray,
+    changes: np.ndarray,
+    low: int,
+    high: int,
+) -> None:
+    rows, vertex, arriving = arena.rows, changes[low] >> 32, 0
+    for change in range(low, high):
+        arriving += weight[changes[change] & _LOW_BITS] > 0.0
+
+    # Forwards, drop every entry that the batch names.
+    kept, change = signed(rows.start[vertex]), low
+    for entry in range(rows.start[vertex], rows.stop[vertex]):
+        neighbor = rows.neighbor[entry]
+        while change < high - 1 and _other_end(src, dst, changes[change]) < neighbor:
+            change += 1
+        rows.neighbor[kept], rows.weight[kept] = neighbor, rows.weight[entry]
+        kept += _other_end(src, dst, changes[change]) != neighbor
+    rows.stop[vertex] = kept
+    if kept + arriving > arena.limit[vertex] and not _relocate(arena, vertex, arriving):
+        return
+
+    # Backwards, merge in those that have a weight.
+    first, entry = signed(rows.start[vertex]), signed(rows.stop[vertex])
+    rows.stop[vertex] = entry + arriving
+    for change in range(high - 1, low - 1, -1):
+        other, new_weight = _other_end(src, dst, changes[change]), weight[changes[change] & _LOW_BITS]
+        if new_weight > 0.0:
+            while entry > first and rows.neighbor[entry - 1] > other:
+                entry -= 1
+                rows.neighbor[entry + arriving] = rows.neighbor[entry]
+                rows.weight[entry + arriving] = rows.weight[entry]
+            arriving -= 1
+            rows.neighbor[entry + arriving], rows.weight[entry + arriving] = other, new_weight
+    arena.degree[vertex] = row_degree(rows, vertex)
 
 
 @inlined
@@ -271,18 +301,20 @@ def _prefetch_change(arena: _Arena, far: int, near: int) -> None:
     prefetch(arena.degree, far)
     prefetch(arena.rows.neighbor, arena.rows.start[near])
     prefetch(arena.rows.weight, arena.rows.start[near])
-    prefetch(arena.rows.weight, arena.rows.start[near] + 8)
+    prefetch(arena.rows.neighbor, arena.rows.stop[near])
+    prefetch(arena.rows.weight, arena.rows.stop[near])
 
 
 @inlined
 def _relocate(arena: _Arena, vertex: int, arriving: int) -> bool:
     """Move a row to the arena's end, with room to grow by half. Say whether it fitted."""
     rows = arena.rows
-    first, end, to = signed(rows.start[vertex]), signed(rows.stop[vertex]), arena.used[0]
-    limit = to + (end - first + arriving) * 3 // 2 + 2
+    first, end = signed(rows.start[vertex]), signed(rows.stop[vertex])
+    room = (end - first + arriving) * 3 // 2 + 2
+    to = atomic_add(arena.used, 0, room)
+    limit = to + room
     if limit > len(rows.neighbor):
         return False
     _copy_entries(rows, first, end, rows, to)
     rows.start[vertex], rows.stop[vertex], arena.limit[vertex] = to, to + end - first, limit
-    arena.used[0] = limit
     return True

@@ -29,7 +29,7 @@ def adopt_region(
     vertices: np.ndarray,
     fixed: np.ndarray,
 ) -> None:
-    """Take over the communities of a region: its vertices stand for the `fixed` labels, then for `vertices`."""
+    """Take over a region's communities. Its vertices stand for the `fixed` labels, then for `vertices`."""
     groups, numbers = group_by_label(region, found.label, len(found.volume))
     labels = np.full(len(numbers), NONE)
     labels[: len(fixed)] = fixed

@@ -15,9 +15,9 @@ from .core import Engine
 from .graph import Graph, sum_by_pair
 from .jit import borrowing_kernel
 from .moving import Assignment
-from .multilevel import Report
 from .paper import STATIC_ITERATIONS
 from .partition import Partition
+from .report import Report
 from .rows import ordered_sum
 from .settings import Settings
 
@@ -150,7 +150,7 @@ class DynamicLeiden:
                 )
             engine.savepoint()
             try:
-                moved = engine.apply(batch, max(known, int(higher.max()) + 1), report).relabelled
+                moved = engine.apply(batch, max(known, int(higher[higher.argmax()]) + 1), report).relabelled
                 if engine.partition.num_vertices > known:
                     new = np.arange(known, engine.partition.num_vertices, dtype=np.int32)
                     moved = np.concatenate((moved[moved < known], new))

@@ -7,6 +7,8 @@ import numbers
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .jit import borrowing_kernel
+
 MAX_VERTICES = 2**30
 # Within these bounds no sum, product or quotient that the kernels form overflows or vanishes.
 MIN_WEIGHT, MAX_WEIGHT = 1e-100, 1e100
@@ -21,7 +23,7 @@ def whole_number(name: str, value: object, least: int | None = None) -> int:
 
 
 def _column(name: str, values: ArrayLike, kinds: str, content: str) -> np.ndarray:
-    if np.ma.is_masked(values):
+    if type(values) is not np.ndarray and np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries. Fill them in or drop them.")
     array = np.asarray(values)
     if array.ndim != 1:
@@ -36,40 +38,53 @@ def _check_length(name: str, array: np.ndarray, length: int, of: str) -> None:
         raise ValueError(f"{name} has {len(array):,} entries; it needs one for each of the {length:,} {of}.")
 
 
-def _vertex_ids(name: str, values: ArrayLike) -> np.ndarray:
-    array = _column(name, values, "iu", "integer vertex ids")
-    if len(array) and not 0 <= array.min() <= array.max() < MAX_VERTICES:
-        position = np.flatnonzero((array < 0) | (array >= MAX_VERTICES))[0]
-        raise ValueError(
-            f"{name}[{position}] is {array[position]}. Vertex ids run from 0 to {MAX_VERTICES - 1:,}; "
-            "number the vertices first, as numpy.unique(..., return_inverse=True) does."
-        )
-    return array.astype(np.int64, copy=False)
-
-
 def pair_keys(src: ArrayLike, dst: ArrayLike) -> np.ndarray:
     """`lower end << 32 | higher end` for each pair."""
-    first, second = _vertex_ids("src", src), _vertex_ids("dst", dst)
+    first = _column("src", src, "iu", "integer vertex ids")
+    second = _column("dst", dst, "iu", "integer vertex ids")
     _check_length("dst", second, len(first), "entries of src")
-    return np.minimum(first, second) << 32 | np.maximum(first, second)
+    keys = first.astype(np.int64)
+    if (position := _pack_pairs(keys, second.astype(np.int64))) >= 0:
+        name, ids = ("dst", second) if 0 <= first[position] < MAX_VERTICES else ("src", first)
+        raise ValueError(
+            f"{name}[{position}] is {ids[position]}. Vertex ids run from 0 to {MAX_VERTICES - 1:,}; "
+            "number the vertices first, as numpy.unique(..., return_inverse=True) does."
+        )
+    return keys
+
+
+@borrowing_kernel
+def _pack_pairs(first: np.ndarray, second: np.ndarray) -> int:
+    """Overwrite `first` with the keys. Return the first position with an id out of range, or -1."""
+    for position in range(len(first)):
+        lower, higher = min(first[position], second[position]), max(first[position], second[position])
+        if lower < 0 or higher >= MAX_VERTICES:
+            return position
+        first[position] = lower << 32 | higher
+    return -1
 
 
 def weights(name: str, values: ArrayLike, length: int, signed: bool) -> np.ndarray:
     """One weight for each pair; a single number stands for all of them."""
-    if np.ndim(values) == 0:
+    if isinstance(values, int | float | np.number):
         values = np.full(length, values)
     array = _column(name, values, "iuf", "numbers").astype(np.float64)
     _check_length(name, array, length, "entries of src")
-    size = np.abs(array) if signed else array
-    if length and not MIN_WEIGHT <= size.min() <= size.max() <= MAX_WEIGHT:
-        valid = ((size >= MIN_WEIGHT) & (size <= MAX_WEIGHT)) | (signed & (size == 0))
-        if not valid.all():
-            position = np.argmin(valid)
-            rule = "A change must be 0, or of a size" if signed else "A weight must be positive,"
-            raise ValueError(
-                f"{name}[{position}] is {array[position]}. {rule} from {MIN_WEIGHT:g} to {MAX_WEIGHT:g}."
-            )
+    if (position := _first_bad_weight(array, signed)) >= 0:
+        rule = "A change must be 0, or of a size" if signed else "A weight must be positive,"
+        raise ValueError(
+            f"{name}[{position}] is {array[position]}. {rule} from {MIN_WEIGHT:g} to {MAX_WEIGHT:g}."
+        )
     return array
+
+
+@borrowing_kernel
+def _first_bad_weight(values: np.ndarray, signed: bool) -> int:
+    for position in range(len(values)):
+        size = abs(values[position]) if signed else values[position]
+        if not (MIN_WEIGHT <= size <= MAX_WEIGHT or (signed and size == 0.0)):
+            return position
+    return -1
 
 
 def dense_labels(values: ArrayLike, num_vertices: int) -> np.ndarray:

@@ -53,10 +53,12 @@ def _unite(rows: Rows, label: np.ndarray, parent: np.ndarray, inner: np.ndarray,
             return
         for vertex in range(low, high):
             if vertex + 8 < high:
-                first = rows.start[vertex + 8]
-                for entry in range(first, min(first + 3, rows.stop[vertex + 8])):
-                    prefetch(label, rows.neighbor[entry])
-                    prefetch(parent, rows.neighbor[entry])
+                for entry in range(rows.start[vertex + 8], rows.stop[vertex + 8]):
+                    other = min(rows.neighbor[entry], INDEX(vertex + 8))
+                    prefetch(label, other)
+                    prefetch(parent, other)
+            if vertex + 4 < high and rows.start[vertex + 4] < rows.stop[vertex + 4]:
+                prefetch(parent, parent[rows.neighbor[rows.start[vertex + 4]]])
             weight, mine = 0.0, INDEX(vertex)
             for entry in range(rows.start[vertex], rows.stop[vertex]):
                 other = rows.neighbor[entry]
@@ -75,6 +77,8 @@ def _number(parent: np.ndarray, inner: np.ndarray, degree: np.ndarray, volume: n
     """In place: parents become labels, and `inner` goes from vertices to labels, which are never higher."""
     count = 0
     for vertex in range(len(parent)):
+        if vertex + 16 < len(parent):
+            prefetch(parent, parent[vertex + 16])
         if parent[vertex] == vertex:
             parent[vertex], inner[count], volume[count] = count, inner[vertex], degree[vertex]
             count += 1

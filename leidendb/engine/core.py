@@ -15,8 +15,8 @@ from . import paper
 from .adaptive import adaptive
 from .adjacency import Adjacency, Batch
 from .journal import book_batch
-from .multilevel import Report
 from .partition import Change, Partition
+from .report import Report
 from .settings import Settings
 from .update import Update
 
@@ -33,7 +33,7 @@ METHODS: dict[str, Callable[[Update], None]] = {
 
 @dataclass
 class _Savepoint:
-    totals: np.ndarray
+    totals: bytes
     num_vertices: int
     batch: Batch | None = None
 
@@ -135,7 +135,7 @@ class Engine:
     def assign(self, src: np.ndarray, dst: np.ndarray, weight: np.ndarray, num_vertices: int) -> Change:
         """Give pairs their new weights, 0 for none. Each pair comes once, with `src <= dst`, sorted."""
         report = Report()
-        src, dst = _plain(src, np.int32), _plain(dst, np.int32)
+        src, dst = np.array(src, np.int32), np.array(dst, np.int32)  # copies, as a savepoint keeps them
         batch = Batch(src, dst, _plain(weight, np.float64), self.graph.weights(src, dst))
         report.lap("graph")
         return self.apply(batch, int(num_vertices), report)
@@ -146,7 +146,7 @@ class Engine:
         if self._savepoint:
             if self._savepoint.batch:
                 raise ValueError("A savepoint covers one assign. Call release() or rollback() first.")
-            self._savepoint.batch = batch._replace(src=batch.src.copy(), dst=batch.dst.copy())
+            self._savepoint.batch = batch
         partition.forget_journal()
         if num_vertices > partition.num_vertices:
             self.graph.resize(num_vertices)
@@ -154,7 +154,7 @@ class Engine:
         if self.graph.num_vertices < 2 * len(batch.src) and self.num_edges == 0 and batch.weight.all():
             self.graph = Adjacency.from_edges(batch.src, batch.dst, batch.weight, self.graph.num_vertices)
         else:
-            self.graph.assign(batch.src, batch.dst, batch.weight)
+            self.graph.assign(batch.src, batch.dst, batch.weight, self.threads)
         book_batch(partition.ledger, self.graph.rows, batch)
         report.lap("graph")
         update = Update(self.graph, partition, batch, self.settings, report)
@@ -167,7 +167,7 @@ class Engine:
     def savepoint(self) -> None:
         """Allow the next `assign` to be undone, even if it fails or is interrupted."""
         self.partition.forget_journal()
-        self._savepoint = _Savepoint(self.partition.ledger.totals.copy(), self.partition.num_vertices)
+        self._savepoint = _Savepoint(self.partition.ledger.totals.tobytes(), self.partition.num_vertices)
 
     def rollback(self) -> None:
         """Go back to the savepoint, and end it."""
@@ -176,7 +176,7 @@ class Engine:
         if savepoint.batch:
             src, dst, _, previous = savepoint.batch
             self.graph.resize(max(self.graph.num_vertices, int(dst.max(initial=-1)) + 1))
-            self.graph.assign(src, dst, previous)
+            self.graph.assign(src, dst, previous, self.threads)
             self.graph.resize(savepoint.num_vertices)
             self.partition.undo(savepoint.totals, savepoint.num_vertices)
         self._savepoint = None

@@ -19,6 +19,7 @@ def move_frontier(
     rows: Rows,
     degree: np.ndarray,
     objective: Objective,
+    inertia: float,
     batch: Batch,
     tally: Tally,
     queue: np.ndarray,
@@ -54,7 +55,7 @@ def move_frontier(
         # The cap ends a cycle that rounding could cause, and bounds the number of nodes.
         if moves == size or degree[vertex] == 0.0:
             continue
-        target = _best_community(ledger, rows, objective, tally, vertex, degree[vertex])
+        target = _best_community(ledger, rows, objective, tally, vertex, degree[vertex], inertia)
         if target != label[vertex]:
             moves += 1
             num_nodes = bond_around(ledger, rows, nodes, num_nodes, vertex)
@@ -81,13 +82,14 @@ def _enqueue(ledger: Ledger, queue: np.ndarray, size: int, end: int, vertex: int
 
 @inlined
 def _best_community(
-    ledger: Ledger, rows: Rows, objective: Objective, tally: Tally, vertex: int, degree: float
+    ledger: Ledger, rows: Rows, objective: Objective, tally: Tally, vertex: int, degree: float, inertia: float
 ) -> int:
     count = tally_neighbors(ledger, rows, tally, signed(0), vertex)
     own = signed(ledger.label[vertex])
     mass = 1.0 if objective.by_size else degree
     cost, own_mass = objective.penalty * mass, community_mass(ledger, objective, own)
     stay = tally.weight[own] - cost * (own_mass - mass) + TIE * (tally.weight[own] + cost * own_mass)
+    stay += inertia * degree
     best, best_score = (own, stay) if stay >= 0.0 else (NONE, 0.0)
     for index in range(count):
         label = signed(tally.keys[index])

@@ -17,6 +17,8 @@ class Graph:
     """
 
     def __init__(self, adjacency: Adjacency, num_edges: int) -> None:
+        if not isinstance(adjacency, Adjacency):
+            raise TypeError("Make a graph with Graph.from_edges(src, dst).")
         self._adjacency = adjacency
         self._num_edges = num_edges
 

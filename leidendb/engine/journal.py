@@ -112,6 +112,9 @@ def close_journal(ledger: Ledger, rows: Rows, changed: np.ndarray, touched: np.n
         if now.volume == 0.0:
             now.pressure, now.fingerprint = 0.0, 0  # a saved state holds nothing of such a label
     for index in range(totals.noted_vertices):
+        ahead = ledger.vertex_notes[min(index + 16, totals.noted_vertices - 1)].vertex
+        prefetch(ledger.vertices, ahead)
+        prefetch(ledger.label, ahead)
         note = ledger.vertex_notes[index]
         record = ledger.vertices[note.vertex]
         record.noted = False

@@ -41,15 +41,22 @@ class Assignment(NamedTuple):
     mass: np.ndarray  # by label
 
 
+class Rules(NamedTuple):
+    penalty: float
+    inertia: float  # a move must gain more than this share of the weight on the vertex's edges
+    tolerance: float  # sweeps end with the first that gains no more than this
+    seed: int
+    cold: bool  # from singletons, where nearly every vertex moves and so wakes nearly all others
+    may_found: bool  # a vertex may leave for a new community of its own
+
+
 class _Plan(NamedTuple):
+    rules: Rules
     lanes: int  # chunks in a round
     rounds: int
     chunk: int
     proposed: int  # `label[proposed + v]` is v's proposal; 0 where moves take effect at once
-    spare: int  # label `spare + v` is v's way into a community of its own; negative to forbid that
-    seed: int
-    penalty: float
-    tolerance: float
+    spare: int  # label `spare + v` is v's way into a community of its own
 
 
 class _Shared(NamedTuple):
@@ -70,28 +77,20 @@ def move_vertices(
     start: Assignment,
     awake: np.ndarray,
     status: np.ndarray,
-    *,
-    penalty: float,
-    tolerance: float,
-    may_found: bool,
-    seed: int,
+    rules: Rules,
     team: int,
 ) -> tuple[Assignment, float]:
-    """Sweep from the `awake` vertices until a sweep gains at most `tolerance`; also return the total gain.
-
-    `status` is kept current. With `may_found`, a vertex may leave for a new community of its own.
-    """
+    """Sweep from the `awake` vertices, keeping `status` current. Also return the total gain."""
     size = len(level.mass)
     rounds = min(_MAX_ROUNDS, size // (MAX_THREADS * _MIN_CHUNK))
     serial = level.num_entries < _MIN_PARALLEL_ENTRIES or rounds < 4
     lanes, rounds = (1, 1) if serial else (MAX_THREADS, rounds)
     chunk = -(-size // (lanes * rounds))
-    spare = len(start.mass) if may_found else -1
-    plan = _Plan(lanes, rounds, chunk, 0 if serial else size, spare, seed, penalty, tolerance)
-    mass = np.zeros(len(start.mass) + size * may_found)
+    plan = _Plan(rules, lanes, rounds, chunk, 0 if serial else size, len(start.mass))
+    mass = np.zeros(len(start.mass) + size * rules.may_found)
     mass[: len(start.mass)] = start.mass
     flags = np.zeros(2 * size, np.uint8)
-    flags[:size] = awake
+    flags[:size], flags[size:] = awake, rules.cold
     shared = _Shared(
         level.mass,
         start.label.copy() if serial else np.concatenate((start.label, start.label)),
@@ -106,7 +105,7 @@ def move_vertices(
     )
     shared.counters[_OPENED] = lanes
     run_together(1 if serial else team, lambda: _work(level.rows, shared, plan, new_tally(len(mass))))
-    return Assignment(shared.label[:size], mass), max(shared.gain.tolist())
+    return Assignment(shared.label[:size], mass), sum(shared.gain.tolist())
 
 
 @borrowing_kernel
@@ -124,11 +123,11 @@ def _work(rows: Rows, shared: _Shared, plan: _Plan, tally: Tally) -> None:
             spins = 0
             lane, turn = ticket % plan.lanes, ticket // plan.lanes
             sweep = turn // plan.rounds
-            chunk = lane * plan.rounds + (turn + plan.seed) % plan.rounds
+            chunk = lane * plan.rounds + (turn + plan.rules.seed) % plan.rounds
             _propose(rows, shared, plan, tally, lane, chunk * plan.chunk, sweep)
             if (atomic_add(counters, _FINISHED, 1) + 1) % plan.lanes == 0:
                 _commit(shared, plan, sweep)
-                converged = shared.gain[sweep] <= plan.tolerance or sweep == _MAX_SWEEPS - 1
+                converged = shared.gain[sweep] <= plan.rules.tolerance or sweep == _MAX_SWEEPS - 1
                 if converged and (turn + 1) % plan.rounds == 0:
                     atomic_add(counters, _STOPPED, 1)
                 else:
@@ -137,7 +136,7 @@ def _work(rows: Rows, shared: _Shared, plan: _Plan, tally: Tally) -> None:
 
 @inlined
 def _propose(rows: Rows, shared: _Shared, plan: _Plan, tally: Tally, lane: int, low: int, sweep: int) -> None:
-    label, mass, movers = shared.label, shared.mass, shared.movers
+    label, movers = shared.label, shared.movers
     size = len(shared.status)
     now, later = (sweep & 1) * size, (1 - (sweep & 1)) * size
     first = end = kept = lane * plan.chunk
@@ -145,50 +144,30 @@ def _propose(rows: Rows, shared: _Shared, plan: _Plan, tally: Tally, lane: int, 
         movers[unsigned(end)] = vertex
         end += shared.awake[unsigned(now + vertex)]
         shared.awake[unsigned(now + vertex)] = 0
+    everyone_again = plan.rules.cold and sweep == 0
     if plan.proposed == 0:
-        shuffle(movers, first, end, plan.seed + sweep * size)
+        shuffle(movers, first, end, plan.rules.seed + sweep * size)
 
     for position in range(first, end):
         prefetch_rows(rows, label, movers, position, end)
+        if plan.rules.cold and position + 3 < end:
+            _prefetch_candidates(rows, shared, tally, movers[position + 3])
         vertex = movers[position]
         if shared.status[vertex] == FROZEN or rows.start[vertex] == rows.stop[vertex]:
             continue
-        count = 0
-        for entry in range(rows.start[vertex], rows.stop[vertex]):
-            neighbor = rows.neighbor[entry]
-            if neighbor != vertex:
-                count = add_to_tally(
-                    tally, count, _label_seen(label, plan, low, neighbor), rows.weight[entry]
-                )
-
-        own, vertex_mass = label[vertex], shared.vertex_mass[vertex]
-        cost = plan.penalty * vertex_mass
-        own_weight = tally.weight[own]
-        margin = TIE * (own_weight + cost * mass[own])
-        best, best_weight, best_score = (
-            own,
-            own_weight,
-            own_weight - cost * (mass[own] - vertex_mass) + margin,
-        )
-        for index in range(count):
-            community = tally.keys[index]
-            weight = tally.weight[community]
-            tally.weight[community] = 0.0
-            score = weight - cost * mass[community]
-            if score > best_score:
-                best, best_weight, best_score = community, weight, score
-        if plan.spare >= 0 and best_score < 0.0 and best_score < -cost * mass[plan.spare + vertex]:
-            best, best_weight = INDEX(plan.spare + vertex), 0.0
-        shared.status[vertex] = BORDER if count > (own_weight > 0.0) or best != own else INTERIOR
+        own = label[vertex]
+        best, advantage = _best_community(rows, shared, plan, tally, vertex, low)
         if best == own:
             continue
 
         label[plan.proposed + vertex] = best
         if plan.proposed == 0:
-            _transfer(shared, plan, vertex, own, best, best_weight - own_weight, sweep)
+            _transfer(shared, plan, vertex, own, best, advantage, sweep)
         else:
-            movers[kept], shared.advantage[kept] = vertex, best_weight - own_weight - margin
+            movers[kept], shared.advantage[kept] = vertex, advantage
             kept += 1
+        if everyone_again:
+            continue
         for entry in range(rows.start[vertex], rows.stop[vertex]):
             neighbor = rows.neighbor[entry]
             # Reading first keeps threads from fighting over a cache line that needs no change.
@@ -196,6 +175,51 @@ def _propose(rows: Rows, shared: _Shared, plan: _Plan, tally: Tally, lane: int, 
             if (shared.awake[flag] == 0) & (_label_seen(label, plan, low, neighbor) != best):
                 shared.awake[flag] = 1
     shared.num_movers[lane] = kept - first
+
+
+@inlined
+def _best_community(
+    rows: Rows, shared: _Shared, plan: _Plan, tally: Tally, vertex: int, low: int
+) -> tuple[int, float]:
+    """Where the vertex should be, and how much more weight ties it there, beyond the margin it must clear."""
+    label, mass = shared.label, shared.mass
+    count, pull = 0, 0.0
+    for entry in range(rows.start[vertex], rows.stop[vertex]):
+        neighbor = rows.neighbor[entry]
+        if neighbor != vertex:
+            pull += rows.weight[entry]
+            count = add_to_tally(tally, count, _label_seen(label, plan, low, neighbor), rows.weight[entry])
+
+    own, vertex_mass = label[vertex], shared.vertex_mass[vertex]
+    cost = plan.rules.penalty * vertex_mass
+    own_weight = tally.weight[own]
+    margin = TIE * (own_weight + cost * mass[own]) + plan.rules.inertia * pull
+    best, best_weight, best_score = (
+        own,
+        own_weight,
+        own_weight - cost * (mass[own] - vertex_mass) + margin,
+    )
+    for index in range(count):
+        community = tally.keys[index]
+        weight = tally.weight[community]
+        tally.weight[community] = 0.0
+        score = weight - cost * mass[community]
+        if score > best_score:
+            best, best_weight, best_score = community, weight, score
+    if plan.rules.may_found and best_score < 0.0 and best_score < -cost * mass[plan.spare + vertex]:
+        best, best_weight = INDEX(plan.spare + vertex), 0.0
+    shared.status[vertex] = BORDER if count > (own_weight > 0.0) or best != own else INTERIOR
+    return best, best_weight - own_weight - margin
+
+
+@inlined
+def _prefetch_candidates(rows: Rows, shared: _Shared, tally: Tally, vertex: int) -> None:
+    """Worth its cost only while communities are many and scattered."""
+    prefetch(shared.mass, shared.label[vertex])
+    prefetch(tally.weight, shared.label[vertex])
+    for entry in range(rows.start[vertex], rows.stop[vertex]):
+        prefetch(shared.mass, shared.label[rows.neighbor[entry]])
+        prefetch(tally.weight, shared.label[rows.neighbor[entry]])
 
 
 @inlined
@@ -210,7 +234,9 @@ def _transfer(
 ) -> bool:
     """Shift the vertex's mass, unless this is a proposal that has stopped paying."""
     vertex_mass = shared.vertex_mass[vertex]
-    gain = advantage - plan.penalty * vertex_mass * (shared.mass[target] - shared.mass[own] + vertex_mass)
+    gain = advantage - plan.rules.penalty * vertex_mass * (
+        shared.mass[target] - shared.mass[own] + vertex_mass
+    )
     if gain <= 0.0 and plan.proposed != 0:
         return False
     shared.mass[own] -= vertex_mass
@@ -226,9 +252,9 @@ def _commit(shared: _Shared, plan: _Plan, sweep: int) -> None:
     for lane in range(plan.lanes):
         end = lane * plan.chunk + shared.num_movers[lane]
         for position in range(lane * plan.chunk, end):
-            if position + 8 < end:
-                prefetch(shared.mass, label[shared.movers[position + 8]])
-                prefetch(shared.mass, label[plan.proposed + shared.movers[position + 8]])
+            if position + 16 < end:
+                prefetch(shared.mass, label[shared.movers[position + 16]])
+                prefetch(shared.mass, label[plan.proposed + shared.movers[position + 16]])
             vertex = shared.movers[position]
             own, target = label[vertex], label[plan.proposed + vertex]
             if _transfer(shared, plan, vertex, own, target, shared.advantage[position], sweep):

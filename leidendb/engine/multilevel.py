@@ -1,46 +1,41 @@
-"""The Leiden loop that every method shares: move, refine and aggregate up the levels, then polish down."""
+"""The Leiden loop that every method shares: move, refine and aggregate up the levels, then polish down.
+
+As in Traag, Waltman and van Eck's Leiden, a part starts the next level in its old community, and may
+leave it for another or for a new one. So a run only changes what gains, and can still split a community.
+"""
 
 from __future__ import annotations
 
-import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .aggregation import aggregate
 from .components import Communities, connected_communities
 from .level import Level, group_by_label
-from .moving import BORDER, FROZEN, INTERIOR, Assignment, move_vertices
+from .moving import BORDER, FROZEN, INTERIOR, Assignment, Rules, move_vertices
 from .refinement import refine
+from .report import Report
 from .rows import INDEX, NO_INDEX
 from .shuffling import next_seed
 from .threads import team_size
 
-TOL = 1e-3
-PTOL = 1e-4
-DROP = 3
-KEEP = 0.5
+# Tolerances are gains in modularity. A level's sweeps end with the first that gains no more than that.
+_COLD_TOLERANCE = 1e-2
+_WARM_TOLERANCE = 1e-3
+_POLISH_TOLERANCE = 3e-4
+_LEAST_TOLERANCE = 1e-5
+_TOLERANCE_DROP = 10  # from one level to the next
+_WORTH_ANOTHER_ITERATION = 1e-3
+
 _MAX_LEVELS = 40
+# Up to this many entries, a level is always kept for polishing, and a cold start makes a single first
+# sweep. That gentler start ends higher on heavy-tailed graphs, but always needs a second iteration.
+_MODEST_ENTRIES = 3_000_000
 
 
-@dataclass
-class Report:
-    """What one run or update did."""
-
-    affected_vertices: int = 0
-    changed_communities: int = 0
-    seconds: dict[str, float] = field(default_factory=dict)
-    _since: float = field(default_factory=time.perf_counter, repr=False)
-
-    def lap(self, phase: str) -> None:
-        """Book the time since the last lap to `phase`."""
-        now = time.perf_counter()
-        self.seconds[phase] = self.seconds.get(phase, 0.0) + now - self._since
-        self._since = now
-
-
-@dataclass
-class Focus:
+class Focus(NamedTuple):
     """How the paper's dynamic methods narrow the first level."""
 
     affected: np.ndarray  # by vertex: it is looked at first
@@ -48,17 +43,13 @@ class Focus:
     changed: np.ndarray  # by label: it is refined even if no vertex enters or leaves
 
 
-@dataclass
-class _Step:
+class _Step(NamedTuple):
     """The way back down from one level to the one below."""
 
     level: Level | None  # None if it was too large to keep
     part_of: np.ndarray
     finished_mass: np.ndarray  # of its vertices without edges, which are numbered after the parts
-
-
-def singletons(level: Level) -> Assignment:
-    return Assignment(np.arange(len(level.mass), dtype=INDEX), level.mass)
+    moved: np.ndarray  # by part: it changed community on the way up
 
 
 @dataclass
@@ -66,10 +57,12 @@ class Leiden:
     """One run. `weight` is the edge weight in play, to which tolerances are relative."""
 
     penalty: float
+    inertia: float
     weight: float
     seed: int
     threads: int | None
     report: Report
+    _gain: float = 0.0
 
     def run(
         self,
@@ -79,67 +72,80 @@ class Leiden:
         iterations: int,
         focus: Focus | None = None,
     ) -> Communities:
-        """Improve on `start`, or on singletons. Only strict gains change a community."""
-        assignment = start
-        for iteration in range(iterations):
-            assignment, status, steps = self._climb(level, assignment, focus, iteration == 0)
-            assignment = self._descend(assignment, status, steps)
-        assert assignment is not None
+        """Improve on `start`, or on singletons, in up to so many iterations."""
+        cold, tolerance = start is None, _WARM_TOLERANCE
+        if start is None:
+            start = Assignment(np.arange(len(level.mass), dtype=INDEX), level.mass)
+            tolerance = 1.0 if level.num_entries <= _MODEST_ENTRIES else _COLD_TOLERANCE
+        awake = status = np.full(len(level.mass), BORDER, np.uint8)
+        if focus:
+            awake = focus.affected
+            if focus.confined:
+                status[~awake] = FROZEN
+        assignment = self._move(level, start, awake, status, tolerance, cold=cold, may_found=not cold)
+        changed = _changed_communities(focus, start, assignment) if focus else None
+
+        for _ in range(iterations):
+            self._gain = 0.0
+            assignment, steps = self._climb(level, assignment, changed, tolerance)
+            if cold:
+                self._gain = 0.0  # only what the polish still finds says that the climb was hasty
+            assignment = self._descend(assignment, steps, everywhere=iterations > 1)
+            if self._gain <= _WORTH_ANOTHER_ITERATION * self.weight:
+                break
+            cold, tolerance, changed = False, _WARM_TOLERANCE, None
         communities = connected_communities(level, degree, assignment.label, self._team(level))
         self.report.lap("connectivity")
         return communities
 
     def _climb(
-        self, level: Level, start: Assignment | None, focus: Focus | None, unsettled: bool
-    ) -> tuple[Assignment, np.ndarray, list[_Step]]:
+        self, level: Level, assignment: Assignment, changed: np.ndarray | None, tolerance: float
+    ) -> tuple[Assignment, list[_Step]]:
+        """Refine, aggregate and move, until refinement finds nothing to merge."""
         steps: list[_Step] = []
-        tolerance, kept_entries = TOL, np.inf
-        while True:
-            status = np.full(len(level.mass), BORDER, np.uint8)
-            awake = focus.affected if focus else status
-            if focus and focus.confined:
-                status[~focus.affected] = FROZEN
-            assignment = start or singletons(level)
-            if unsettled:
-                assignment = self._move(
-                    level, assignment, awake, status, tolerance, may_found=start is not None
-                )
-
+        room = level.num_entries  # kept levels must halve in size, which bounds their memory
+        while len(steps) < _MAX_LEVELS:
             communities, labels = group_by_label(level, assignment.label, len(assignment.mass))
-            selected = np.ones(len(labels), np.bool_)
-            if focus and start:
-                selected = _changed(focus, start, assignment)[labels]
-                self.report.changed_communities = int(np.count_nonzero(selected))
+            selected = np.ones(len(labels), np.bool_) if steps or changed is None else changed[labels]
+            if not steps:
+                self.report.changed_communities = int(np.count_nonzero(selected)) - level.num_fixed
             parts = refine(level, communities, selected, self.penalty, self._next_seed(), self._team(level))
             self.report.lap("refinement")
-            if len(parts.mass) - level.num_fixed == len(communities.members) or len(steps) == _MAX_LEVELS:
-                return assignment, status, steps
+            if len(parts.mass) - level.num_fixed == len(communities.members):
+                break
 
-            coarse = aggregate(level, parts, self._team(level))
             finished = np.flatnonzero(parts.of_vertex == NO_INDEX)
             parts.of_vertex[finished] = np.arange(len(parts.mass), len(parts.mass) + len(finished))
-            keep = level.num_entries <= max(kept_entries * KEEP, 0)
-            kept_entries = level.num_entries if keep else kept_entries
-            steps.append(_Step(level if keep else None, parts.of_vertex, level.mass[finished]))
+            kept, finished_mass = None, level.mass[finished]
+            if level.num_entries <= max(room, _MODEST_ENTRIES):
+                kept, room = level, level.num_entries // 2
+            level = aggregate(level, parts, self._team(level))
             self.report.lap("aggregation")
-            level, start = coarse, Assignment(parts.community, parts.community_mass)
-            focus, unsettled, tolerance = None, True, tolerance / DROP
 
-    def _descend(self, assignment: Assignment, status: np.ndarray, steps: list[_Step]) -> Assignment:
-        """Carry the communities down, and at each level let the vertices on their borders move again."""
+            tolerance = max(tolerance / _TOLERANCE_DROP, _LEAST_TOLERANCE)
+            status = np.full(len(level.mass), BORDER, np.uint8)
+            start = Assignment(parts.community, parts.community_mass)
+            assignment = self._move(level, start, status, status, tolerance, may_found=True)
+            steps.append(_Step(kept, parts.of_vertex, finished_mass, assignment.label != start.label))
+        return assignment, steps
+
+    def _descend(self, assignment: Assignment, steps: list[_Step], everywhere: bool) -> Assignment:
+        """Carry the communities down, and polish their borders: `everywhere`, or where something moved."""
+        status = np.full(len(assignment.label), BORDER, np.uint8)
+        moved = np.full(len(status), everywhere)
         while steps:
             step = steps.pop()
-            label, mass = assignment
+            (label, mass), moved = assignment, moved | step.moved
             if finished := len(step.finished_mass):
                 label = np.concatenate((label, np.arange(len(mass), len(mass) + finished, dtype=INDEX)))
                 mass = np.concatenate((mass, step.finished_mass))
                 status = np.concatenate((status, np.full(finished, INTERIOR, np.uint8)))
-            assignment, status = Assignment(label.take(step.part_of), mass), status.take(step.part_of)
-            self.report.lap("project")
-            if step.level:
-                assignment = self._move(
-                    step.level, assignment, status != INTERIOR, status, PTOL, may_found=False
-                )
+                moved = np.concatenate((moved, np.zeros(finished, np.bool_)))
+            assignment = start = Assignment(label.take(step.part_of), mass)
+            status, moved = status.take(step.part_of), moved.take(step.part_of)
+            if step.level and (awake := moved & (status == BORDER)).any():
+                assignment = self._move(step.level, start, awake, status, _POLISH_TOLERANCE)
+                moved |= assignment.label != start.label
         return assignment
 
     def _move(
@@ -149,20 +155,13 @@ class Leiden:
         awake: np.ndarray,
         status: np.ndarray,
         tolerance: float,
-        may_found: bool,
+        cold: bool = False,
+        may_found: bool = False,
     ) -> Assignment:
-        assignment, _ = move_vertices(
-            level,
-            start,
-            awake,
-            status,
-            penalty=self.penalty,
-            tolerance=tolerance * self.weight,
-            may_found=may_found,
-            seed=self._next_seed(),
-            team=self._team(level),
-        )
-        self.report.lap("moving" if tolerance != PTOL else "polish")
+        rules = Rules(self.penalty, self.inertia, tolerance * self.weight, self._next_seed(), cold, may_found)
+        assignment, gain = move_vertices(level, start, awake, status, rules, self._team(level))
+        self._gain += gain
+        self.report.lap("moving")
         return assignment
 
     def _team(self, level: Level) -> int:
@@ -173,7 +172,7 @@ class Leiden:
         return self.seed
 
 
-def _changed(focus: Focus, before: Assignment, after: Assignment) -> np.ndarray:
+def _changed_communities(focus: Focus, before: Assignment, after: Assignment) -> np.ndarray:
     """By label: the batch changed the community's inner edges, or a vertex entered or left it."""
     changed = np.zeros(len(after.mass), np.bool_)
     changed[: len(focus.changed)] = focus.changed

@@ -11,7 +11,7 @@ from .multilevel import Focus
 from .rows import Rows, Tally, add_to_tally
 from .update import Update
 
-STATIC_ITERATIONS = 2
+STATIC_ITERATIONS = 3
 
 
 def static(update: Update) -> None:

@@ -20,7 +20,7 @@ _SAVED_COUNTS = ["updates", "edges", "live_vertices", "communities", "first_free
 
 
 class Scratch(NamedTuple):
-    """Working space that is kept between updates, so that a small one allocates nothing of the graph's size."""
+    """Working space, kept between updates so that a small one allocates nothing of the graph's size."""
 
     tally: Tally
     vertices: np.ndarray
@@ -124,24 +124,41 @@ class Partition:
         """End the update. The journal stays, for `undo`."""
         ledger, scratch = self.ledger, self.scratch
         num_changed, num_touched = close_journal(ledger, rows, scratch.vertices, scratch.labels)
-        codes, touched = np.sort(scratch.vertices[:num_changed]), scratch.labels[:num_touched].copy()
+        touched, vertices = (
+            scratch.labels[:num_touched].copy(),
+            scratch.vertices[:num_changed].astype(np.int32),
+        )
         if revisited:
             noted = ledger.noted_labels[: self.totals["noted_communities"]].view(np.int32)
             recount(ledger, np.sort(noted[ledger.communities["volume"][noted] > 0]))
-        vertices = (codes >> 1).view(np.int32)
-        labels = ledger.label.take(vertices).view(np.int32)
-        labels[rows.start.take(vertices) == rows.stop.take(vertices)] = NONE
-        return Change(vertices, labels, touched, vertices[(codes & 1) == 1])
+        vertices.sort()
+        labels, relabelled = np.empty(num_changed, np.int32), np.empty(num_changed, np.int32)
+        num_relabelled = _decode(ledger.label, rows, vertices, labels, relabelled)
+        return Change(vertices, labels, touched, relabelled[:num_relabelled])
 
-    def undo(self, totals: np.ndarray, num_vertices: int) -> None:
+    def undo(self, totals: bytes, num_vertices: int) -> None:
         undo_journal(self.ledger)
-        self.ledger.totals[:] = totals
+        self.ledger.totals[:] = np.frombuffer(totals, TOTALS)
         self.num_vertices = num_vertices
 
     def members(self, labels: np.ndarray) -> np.ndarray:
         """The vertices of these communities, leaving out any without edges."""
         found = np.empty(self.ledger.communities["size"][labels].sum(), np.int32)
         return found[: _list_members(self.ledger, labels, found)]
+
+
+@borrowing_kernel
+def _decode(
+    label: np.ndarray, rows: Rows, vertices: np.ndarray, labels: np.ndarray, relabelled: np.ndarray
+) -> int:
+    """Turn the codes of `close_journal` into vertices, in place. Return how many were relabelled."""
+    count = 0
+    for position in range(len(vertices)):
+        code = vertices[position]
+        vertex = vertices[position] = relabelled[count] = code >> 1
+        labels[position] = label[vertex] if rows.stop[vertex] > rows.start[vertex] else NONE
+        count += code & 1
+    return count
 
 
 @borrowing_kernel

@@ -41,11 +41,11 @@ def repair_region(update: Update, vertices: np.ndarray, total_weight: float, ite
         np.concatenate((fixed_mass, mass[:num_own])),
     )
     update.report.affected_vertices += len(vertices)
-    update.report.changed_communities += num_own
     update.report.lap("marking")
 
     weight = 0.5 * ordered_sum(graph.degree.take(vertices))
-    leiden = settings.leiden(total_weight, weight, int(partition.totals["updates"]), update.report)
+    salt = int(partition.totals["updates"])
+    leiden = settings.leiden(total_weight, weight, salt, update.report, update.inertia)
     found = leiden.run(region, region.mass, start, iterations)
     adopt_region(partition, graph.rows, region, found, vertices, fixed)
     update.report.lap("bookkeeping")

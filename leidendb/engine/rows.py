@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .jit import borrowing_kernel, inlined
-from .machine import prefetch, unsigned
+from .machine import prefetch, signed, unsigned
 
 # Unsigned indices spare Numba's test for negative positions in every inner loop.
 INDEX: Any = np.uint32
@@ -54,20 +54,28 @@ def add_to_tally(tally: Tally, count: int, key: int, weight: float) -> int:
 @inlined
 def prefetch_rows(rows: Rows, by_vertex: np.ndarray, vertices: np.ndarray, position: int, end: int) -> None:
     """While `vertices[position]` is scanned, fetch in three stages what the scans after it will read."""
+    if position + 18 < end:
+        prefetch(rows.start, vertices[unsigned(position + 18)])
+        prefetch(rows.stop, vertices[unsigned(position + 18)])
     if position + 12 < end:
-        prefetch(rows.start, vertices[position + 12])
-        prefetch(rows.stop, vertices[position + 12])
-        first = rows.start[vertices[position + 8]]
-        prefetch(rows.neighbor, first)
-        prefetch(rows.neighbor, first + 16)
-        prefetch(rows.weight, first)
-        prefetch(rows.weight, first + 8)
-        prefetch(rows.weight, first + 16)
-        vertex = vertices[position + 4]
-        first, last = rows.start[vertex], rows.stop[vertex] - 1
-        if first <= last:
-            for step in range(4):
-                prefetch(by_vertex, rows.neighbor[unsigned(min(first + step, last))])
+        vertex = vertices[unsigned(position + 12)]
+        for entry in range(rows.start[vertex], rows.stop[vertex], 8):
+            prefetch(rows.neighbor, entry)
+            prefetch(rows.weight, entry)
+        prefetch(rows.neighbor, rows.stop[vertex] - 1)
+        prefetch(rows.weight, rows.stop[vertex] - 1)
+    if position + 6 < end:
+        prefetch_neighbors(rows, by_vertex, vertices[unsigned(position + 6)])
+
+
+@inlined
+def prefetch_neighbors(rows: Rows, by_vertex: np.ndarray, vertex: int) -> None:
+    """Four at a time, so that the loop's end can be predicted for short rows."""
+    first, last = signed(rows.start[vertex]), signed(rows.stop[vertex]) - 1
+    while first <= last:
+        for step in range(4):
+            prefetch(by_vertex, rows.neighbor[unsigned(min(first + step, last))])
+        first += 4
 
 
 @inlined

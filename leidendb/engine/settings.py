@@ -10,7 +10,8 @@ import numpy as np
 from .checks import whole_number
 from .ledger import Objective
 from .level import Level
-from .multilevel import Leiden, Report
+from .multilevel import Leiden
+from .report import Report
 from .rows import Rows
 from .shuffling import next_seed
 
@@ -54,6 +55,8 @@ class Settings:
     def level(self, rows: Rows, degree: np.ndarray, num_edges: int) -> Level:
         return Level(rows, np.ones(len(degree)) if self.by_size else degree, 2 * num_edges)
 
-    def leiden(self, total_weight: float, weight_in_play: float, salt: int, report: Report) -> Leiden:
+    def leiden(
+        self, total_weight: float, weight_in_play: float, salt: int, report: Report, inertia: float = 0.0
+    ) -> Leiden:
         penalty = self.objective_at(total_weight).penalty
-        return Leiden(penalty, weight_in_play, next_seed(self.seed, salt), self.threads, report)
+        return Leiden(penalty, inertia, weight_in_play, next_seed(self.seed, salt), self.threads, report)

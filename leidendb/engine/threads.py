@@ -46,11 +46,19 @@ def team_size(threads: int | None, entries: int) -> int:
 def run_together(team: int, work: Callable[[], object]) -> None:
     """Call `work` on this thread and on up to `team - 1` others, and return when the job is done."""
     others: list[Future[object]] = []
-    if team > 1:
-        # With no thread to be had, as during interpreter shutdown, this one does it all.
-        with contextlib.suppress(RuntimeError):
-            others.extend(_pool.submit(work) for _ in range(team - 1))
-    work()
+    try:
+        if team > 1:
+            # With no thread to be had, as during interpreter shutdown, this one does it all.
+            with contextlib.suppress(RuntimeError):
+                others.extend(_pool.submit(work) for _ in range(team - 1))
+        work()
+        _join(others)
+    except BaseException:
+        _join(others)  # even after Ctrl-C, no thread may go on writing behind the caller's back
+        raise
+
+
+def _join(others: list[Future[object]]) -> None:
     for other in others:
         if not other.cancel():
             other.result()

@@ -10,8 +10,9 @@ from .adjacency import Adjacency, Batch
 from .adoption import adopt_all, evict_isolated
 from .journal import renew_worn_totals
 from .moving import Assignment
-from .multilevel import Focus, Report
+from .multilevel import Focus
 from .partition import Partition
+from .report import Report
 from .rows import ordered_sum
 from .settings import Settings
 
@@ -25,6 +26,7 @@ class Update:
     batch: Batch
     settings: Settings
     report: Report
+    inertia: float = 0.0  # see `Rules`
     revisited: bool = False  # every community was looked over, so the graph's totals start afresh
 
     def begin_revisit(self) -> float:
@@ -52,6 +54,6 @@ class Update:
             np.count_nonzero(focus.affected) if focus else totals["live_vertices"]
         )
         self.report.lap("marking")
-        leiden = self.settings.leiden(weight, weight, salt, self.report)
+        leiden = self.settings.leiden(weight, weight, salt, self.report, self.inertia)
         adopt_all(self.partition, level, leiden.run(level, self.graph.degree, start, iterations, focus))
         self.report.lap("bookkeeping")

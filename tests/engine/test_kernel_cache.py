@@ -1,0 +1,64 @@
+"""Compiled kernels are reused, but never stale, and a cache that cannot be used is no error."""
+
+import importlib
+import sys
+import tempfile
+
+import pytest
+
+from leidendb.engine import jit
+
+CALLEE = "from leidendb.engine.jit import inlined\n@inlined\ndef factor(): return {}\n"
+CALLER = """
+from cached_callee import factor
+from leidendb.engine.jit import kernel
+@kernel
+def scale(x): return x * factor()
+"""
+
+
+@pytest.fixture
+def source(tmp_path, monkeypatch):
+    folder = tmp_path / "source"
+    folder.mkdir()
+    (folder / "cached_callee.py").write_text(CALLEE.format(2))
+    (folder / "cached_caller.py").write_text(CALLER)
+    monkeypatch.syspath_prepend(folder)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    return folder
+
+
+def run_afresh():
+    """As a new process would: the kernel's result, and whether it came from the cache."""
+    jit._source_digest.cache_clear()
+    scale = importlib.import_module("cached_caller").scale
+    result = scale(10)
+    del sys.modules["cached_caller"], sys.modules["cached_callee"]
+    return result, bool(scale.stats.cache_hits)
+
+
+def test_editing_a_callee_in_another_file_recompiles(source):
+    assert [run_afresh(), run_afresh()] == [(20, False), (20, True)]
+    (source / "cached_callee.py").write_text(CALLEE.format(3))
+    assert [run_afresh(), run_afresh()] == [(30, False), (30, True)]
+    assert len(list(source.rglob("*.kernel"))) == 1
+
+
+def test_a_damaged_file_is_replaced(source):
+    run_afresh()
+    [path] = source.rglob("*.kernel")
+    path.write_bytes(path.read_bytes()[:-100])
+    assert [run_afresh(), run_afresh()] == [(20, False), (20, True)]
+
+
+def test_folders_that_cannot_be_written_are_passed_over(source, tmp_path):
+    """A file in a folder's place refuses writes even to the superuser."""
+    (source / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    assert [run_afresh(), run_afresh()] == [(20, False), (20, True)]
+    [private] = tmp_path.glob("leidendb-kernels-*")
+    private.chmod(0o777)
+    assert [run_afresh(), run_afresh()] == [(20, False), (20, False)]
