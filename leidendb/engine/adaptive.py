@@ -55,7 +55,7 @@ def adaptive(update: Update) -> None:
     )
     update.report.lap("moving")
     if num_nodes:
-        num_nodes = search_from_bonds(ledger, rows, scratch.nodes, num_nodes)
+        num_nodes = search_from_bonds(ledger, rows, scratch.nodes, num_nodes, scratch.vertices)
         place_loose_pieces(ledger, rows, objective, scratch.nodes, num_nodes, scratch.tally, scratch.vertices)
         update.report.lap("connectivity")
 

@@ -80,6 +80,12 @@ def _move_groups(ledger: Ledger, rows: Rows, groups: Groups, labels: np.ndarray,
             for position in range(offsets[group], offsets[group + 1]):
                 if position + 16 < len(members):
                     prefetch(ledger.label, members[position + 16])
+                    if ledger.label[members[position + 8]] != labels[group]:
+                        prefetch(ledger.vertices, members[position + 8])
+                        prefetch(ledger.communities, ledger.label[members[position + 8]])
+                    if ledger.label[members[position + 4]] != labels[group]:
+                        prefetch(ledger.vertices, ledger.vertices[members[position + 4]].next)
+                        prefetch(ledger.vertices, ledger.vertices[members[position + 4]].previous)
                 vertex = signed(members[position])
                 if ledger.label[vertex] == labels[group]:
                     continue

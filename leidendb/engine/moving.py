@@ -15,8 +15,8 @@ import numpy as np
 
 from .jit import borrowing_kernel, inlined, subroutine
 from .level import Level
-from .machine import atomic_add, atomic_load, compare_and_swap, prefetch, unsigned, yield_processor
-from .rows import INDEX, Rows, Tally, add_to_tally, new_tally, prefetch_rows
+from .machine import atomic_add, atomic_load, compare_and_swap, prefetch, signed, unsigned, yield_processor
+from .rows import CACHED_VERTICES, INDEX, Rows, Tally, add_to_tally, new_tally, prefetch_rows
 from .shuffling import shuffle
 from .threads import MAX_THREADS, run_together
 
@@ -31,7 +31,7 @@ _MIN_PARALLEL_ENTRIES = 30_000
 _SPINS_BEFORE_YIELD = 2_000
 
 # Slots of the shared counters, a cache line apart.
-_CLAIMED, _FINISHED, _OPENED, _STOPPED = 0, 8, 16, 17
+_CLAIMED, _FINISHED, _OPENED, _STOPPED, _JOINED = 0, 8, 16, 17, 18
 
 
 class Assignment(NamedTuple):
@@ -52,6 +52,7 @@ class Rules(NamedTuple):
 
 class _Plan(NamedTuple):
     rules: Rules
+    team: int
     lanes: int  # chunks in a round
     rounds: int
     chunk: int
@@ -64,7 +65,9 @@ class _Shared(NamedTuple):
     label: np.ndarray
     mass: np.ndarray
     status: np.ndarray
-    awake: np.ndarray  # flags for even sweeps, then flags for odd ones: one half is read, the other written
+    awake: (
+        np.ndarray
+    )  # each thread has its own flags for even and for odd sweeps, so none shares a cache line
     movers: np.ndarray  # by lane, `chunk` slots each
     advantage: np.ndarray  # beside `movers`: the weight to the target, less that to the present community
     num_movers: np.ndarray  # by lane
@@ -84,13 +87,13 @@ def move_vertices(
     size = len(level.mass)
     rounds = min(_MAX_ROUNDS, size // (MAX_THREADS * _MIN_CHUNK))
     serial = level.num_entries < _MIN_PARALLEL_ENTRIES or rounds < 4
-    lanes, rounds = (1, 1) if serial else (MAX_THREADS, rounds)
+    team, lanes, rounds = (1, 1, 1) if serial else (team, MAX_THREADS, rounds)
     chunk = -(-size // (lanes * rounds))
-    plan = _Plan(rules, lanes, rounds, chunk, 0 if serial else size, len(start.mass))
+    plan = _Plan(rules, team, lanes, rounds, chunk, 0 if serial else size, len(start.mass))
     mass = np.zeros(len(start.mass) + size * rules.may_found)
     mass[: len(start.mass)] = start.mass
-    flags = np.zeros(2 * size, np.uint8)
-    flags[:size], flags[size:] = awake, rules.cold
+    flags = np.zeros(2 * size * team, np.uint8)
+    flags[:size], flags[size : 2 * size] = awake, rules.cold
     shared = _Shared(
         level.mass,
         start.label.copy() if serial else np.concatenate((start.label, start.label)),
@@ -104,7 +107,7 @@ def move_vertices(
         np.zeros(24, np.int64),
     )
     shared.counters[_OPENED] = lanes
-    run_together(1 if serial else team, lambda: _work(level.rows, shared, plan, new_tally(len(mass))))
+    run_together(team, lambda: _work(level.rows, shared, plan, new_tally(len(mass))))
     return Assignment(shared.label[:size], mass), sum(shared.gain.tolist())
 
 
@@ -112,7 +115,7 @@ def move_vertices(
 def _work(rows: Rows, shared: _Shared, plan: _Plan, tally: Tally) -> None:
     """Take chunks until the sweeps end. A waiting thread holds no chunk, so nobody ever waits for it."""
     counters = shared.counters
-    spins = 0
+    thread, spins = atomic_add(counters, _JOINED, 1), 0
     while not atomic_load(counters, _STOPPED):
         ticket = atomic_load(counters, _CLAIMED)
         if ticket >= atomic_load(counters, _OPENED):
@@ -124,7 +127,7 @@ def _work(rows: Rows, shared: _Shared, plan: _Plan, tally: Tally) -> None:
             lane, turn = ticket % plan.lanes, ticket // plan.lanes
             sweep = turn // plan.rounds
             chunk = lane * plan.rounds + (turn + plan.rules.seed) % plan.rounds
-            _propose(rows, shared, plan, tally, lane, chunk * plan.chunk, sweep)
+            _propose(rows, shared, plan, tally, thread, lane, chunk * plan.chunk, sweep)
             if (atomic_add(counters, _FINISHED, 1) + 1) % plan.lanes == 0:
                 _commit(shared, plan, sweep)
                 converged = shared.gain[sweep] <= plan.rules.tolerance or sweep == _MAX_SWEEPS - 1
@@ -135,12 +138,20 @@ def _work(rows: Rows, shared: _Shared, plan: _Plan, tally: Tally) -> None:
 
 
 @inlined
-def _propose(rows: Rows, shared: _Shared, plan: _Plan, tally: Tally, lane: int, low: int, sweep: int) -> None:
+def _propose(
+    rows: Rows, shared: _Shared, plan: _Plan, tally: Tally, thread: int, lane: int, low: int, sweep: int
+) -> None:
     label, movers = shared.label, shared.movers
     size = len(shared.status)
-    now, later = (sweep & 1) * size, (1 - (sweep & 1)) * size
+    now, later = _flags(shared, signed(0), sweep), _flags(shared, thread, sweep + 1)
     first = end = kept = lane * plan.chunk
-    for vertex in range(low, min(low + plan.chunk, size)):
+    high = min(low + plan.chunk, size)
+    for other in range(1, plan.team):
+        theirs = _flags(shared, other, sweep)
+        for vertex in range(low, high):
+            shared.awake[unsigned(now + vertex)] |= shared.awake[unsigned(theirs + vertex)]
+            shared.awake[unsigned(theirs + vertex)] = 0
+    for vertex in range(low, high):
         movers[unsigned(end)] = vertex
         end += shared.awake[unsigned(now + vertex)]
         shared.awake[unsigned(now + vertex)] = 0
@@ -150,7 +161,7 @@ def _propose(rows: Rows, shared: _Shared, plan: _Plan, tally: Tally, lane: int, 
 
     for position in range(first, end):
         prefetch_rows(rows, label, movers, position, end)
-        if plan.rules.cold and position + 3 < end:
+        if plan.rules.cold and size > CACHED_VERTICES and position + 3 < end:
             _prefetch_candidates(rows, shared, tally, movers[position + 3])
         vertex = movers[position]
         if shared.status[vertex] == FROZEN or rows.start[vertex] == rows.stop[vertex]:
@@ -170,10 +181,7 @@ def _propose(rows: Rows, shared: _Shared, plan: _Plan, tally: Tally, lane: int, 
             continue
         for entry in range(rows.start[vertex], rows.stop[vertex]):
             neighbor = rows.neighbor[entry]
-            # Reading first keeps threads from fighting over a cache line that needs no change.
-            flag = unsigned(later + neighbor)
-            if (shared.awake[flag] == 0) & (_label_seen(label, plan, low, neighbor) != best):
-                shared.awake[flag] = 1
+            shared.awake[unsigned(later + neighbor)] |= _label_seen(label, plan, low, neighbor) != best
     shared.num_movers[lane] = kept - first
 
 
@@ -223,6 +231,12 @@ def _prefetch_candidates(rows: Rows, shared: _Shared, tally: Tally, vertex: int)
 
 
 @inlined
+def _flags(shared: _Shared, thread: int, sweep: int) -> int:
+    """Where the flags begin that this thread sets for this sweep."""
+    return (2 * thread + (sweep & 1)) * len(shared.status)
+
+
+@inlined
 def _label_seen(label: np.ndarray, plan: _Plan, low: int, vertex: int) -> int:
     in_chunk = unsigned(vertex - low) < unsigned(plan.chunk)
     return label[unsigned(vertex + plan.proposed * in_chunk)]
@@ -248,7 +262,7 @@ def _transfer(
 @subroutine
 def _commit(shared: _Shared, plan: _Plan, sweep: int) -> None:
     label = shared.label
-    later = (1 - (sweep & 1)) * len(shared.status)
+    later = _flags(shared, signed(0), sweep + 1)
     for lane in range(plan.lanes):
         end = lane * plan.chunk + shared.num_movers[lane]
         for position in range(lane * plan.chunk, end):

@@ -15,7 +15,7 @@ from .jit import borrowing_kernel, inlined, subroutine
 from .ledger import NONE, Ledger, Objective, community_mass, label_for_leaver, move_vertex
 from .machine import prefetch, signed
 from .moving import TIE
-from .rows import Rows, Tally, add_to_tally, row_degree
+from .rows import Rows, Tally, add_to_tally, prefetch_rows, row_degree
 
 # One stay of a vertex in a community; the vertex's `mark` names it. `search` and `cluster` are parents
 # in two union-find forests, and the fields after them are read at the roots.
@@ -27,17 +27,16 @@ NODE = np.dtype(
         ("cluster", np.int32),
         ("head", np.int32),
         ("tail", np.int32),
-        ("next_turn", np.int32),
+        ("dry", np.int32),
         ("open", np.int32),  # of a cluster: searches that have not run dry
     ]
 )
-_IDLE, _DRY = -2, -3  # values of `next_turn`
 
 
 @inlined
 def _new_node(ledger: Ledger, nodes: np.ndarray, count: int, vertex: int) -> None:
     node = nodes[count]
-    node.vertex, node.next, node.next_turn, node.open = vertex, NONE, _IDLE, 1
+    node.vertex, node.next, node.dry, node.open = vertex, NONE, False, 1
     node.search = node.cluster = node.head = node.tail = count
     ledger.vertices[vertex].mark = count
 
@@ -95,53 +94,80 @@ def bond_around(ledger: Ledger, rows: Rows, nodes: np.ndarray, count: int, leave
 
 
 @borrowing_kernel
-def search_from_bonds(ledger: Ledger, rows: Rows, nodes: np.ndarray, count: int) -> int:
+def search_from_bonds(
+    ledger: Ledger, rows: Rows, nodes: np.ndarray, count: int, line: np.ndarray
+) -> int:
     """Run the searches of the first `count` nodes. Return the number of nodes, which they add to."""
-    first = last = NONE
+    waiting = 0
     for search in range(count):
         if nodes[search].vertex != NONE:
-            first, last = _take_turn(nodes, first, last, search)
-    while first != NONE:
-        search, first = first, signed(nodes[first].next_turn)
-        state = nodes[search]
-        state.next_turn = _IDLE
-        if state.search != search or nodes[_cluster_of(nodes, search)].open <= 1:
-            continue
-        vertex = nodes[state.head].vertex
-        state.head = nodes[state.head].next
-        for entry in range(rows.start[vertex], rows.stop[vertex]):
-            neighbor = rows.neighbor[entry]
-            if ledger.label[neighbor] != ledger.label[vertex]:
+            line[waiting] = search
+            waiting += 1
+    while waiting:
+        end, waiting = waiting, 0
+        for position in range(end):
+            _prefetch_turns(ledger, rows, nodes, line, position, end)
+            search = signed(line[position])
+            if nodes[search].search != search or nodes[_cluster_of(nodes, search)].open <= 1:
                 continue
-            if ledger.vertices[neighbor].mark == NONE:
-                prefetch(rows.start, neighbor)
-                prefetch(rows.stop, neighbor)
-                _new_node(ledger, nodes, count, neighbor)
-                other, count = count, count + 1
-            else:
-                other = _search_of(nodes, signed(ledger.vertices[neighbor].mark))
-                if other == search:
-                    continue
-                nodes[_join_clusters(nodes, search, other)].open -= 1
-            _absorb(nodes, search, other)
-        cluster = nodes[_cluster_of(nodes, search)]
-        if cluster.open > 1 and state.head == NONE:
-            cluster.open -= 1
-            state.next_turn = _DRY
-        elif cluster.open > 1:
-            prefetch(rows.neighbor, rows.start[nodes[state.head].vertex])
-            first, last = _take_turn(nodes, first, last, search)
+            count = _take_turn(ledger, rows, nodes, count, search)
+            cluster = nodes[_cluster_of(nodes, search)]
+            if cluster.open > 1 and nodes[search].head == NONE:
+                cluster.open -= 1
+                nodes[search].dry = True
+            elif cluster.open > 1:
+                prefetch(rows.neighbor, rows.start[nodes[nodes[search].head].vertex])
+                line[waiting] = search
+                waiting += 1
     return count
 
 
 @inlined
-def _take_turn(nodes: np.ndarray, first: int, last: int, search: int) -> tuple[int, int]:
-    """Put a search at the end of the line from `first` to `last`."""
-    nodes[search].next_turn = NONE
-    if first == NONE:
-        return search, search
-    nodes[last].next_turn = search
-    return first, search
+def _take_turn(ledger: Ledger, rows: Rows, nodes: np.ndarray, count: int, search: int) -> int:
+    """Scan the next vertex in the search's queue."""
+    state = nodes[search]
+    vertex = nodes[state.head].vertex
+    state.head = nodes[state.head].next
+    for entry in range(rows.start[vertex], rows.stop[vertex]):
+        neighbor = rows.neighbor[entry]
+        if ledger.label[neighbor] != ledger.label[vertex]:
+            continue
+        if ledger.vertices[neighbor].mark == NONE:
+            prefetch(rows.start, neighbor)
+            prefetch(rows.stop, neighbor)
+            _new_node(ledger, nodes, count, neighbor)
+            other, count = count, count + 1
+        else:
+            other = _search_of(nodes, signed(ledger.vertices[neighbor].mark))
+            if other == search:
+                continue
+            nodes[_join_clusters(nodes, search, other)].open -= 1
+        _absorb(nodes, search, other)
+    return count
+
+
+@inlined
+def _prefetch_turns(
+    ledger: Ledger, rows: Rows, nodes: np.ndarray, line: np.ndarray, position: int, end: int
+) -> None:
+    """Each stage reads what the one before it fetched. A search in line always has a head."""
+    if position + 14 < end:
+        prefetch(nodes, line[position + 14])
+    if position + 11 < end:
+        prefetch(nodes, nodes[line[position + 11]].head)
+        prefetch(nodes, nodes[line[position + 11]].cluster)
+    if position + 8 < end:
+        vertex = nodes[nodes[line[position + 8]].head].vertex
+        prefetch(rows.start, vertex)
+        prefetch(rows.stop, vertex)
+        prefetch(ledger.label, vertex)
+    if position + 5 < end:
+        prefetch(rows.neighbor, rows.start[nodes[nodes[line[position + 5]].head].vertex])
+    if position + 2 < end:
+        vertex = nodes[nodes[line[position + 2]].head].vertex
+        for entry in range(rows.start[vertex], rows.stop[vertex]):
+            prefetch(ledger.label, rows.neighbor[entry])
+            prefetch(ledger.vertices, rows.neighbor[entry])
 
 
 @inlined
@@ -167,14 +193,15 @@ def place_loose_pieces(
 ) -> None:
     """Move each loose piece into the neighbouring community that gains most, or into one of its own."""
     for node in range(count):
+        prefetch(ledger.vertices, nodes[min(node + 16, count - 1)].vertex)
         if nodes[node].vertex != NONE:
             search = nodes[_search_of(nodes, node)]
-            if search.next_turn == _DRY:
+            if search.dry:
                 nodes[node].next, search.head = search.head, node
             else:
                 ledger.vertices[nodes[node].vertex].mark = NONE
     for root in range(count):
-        if nodes[root].next_turn == _DRY:
+        if nodes[root].dry:
             size, node = 0, nodes[root].head
             while node != NONE:
                 piece[size] = nodes[node].vertex
@@ -183,6 +210,10 @@ def place_loose_pieces(
             if target == NONE:
                 target = label_for_leaver(ledger, signed(piece[0]))
             for position in range(size):
+                ahead = ledger.vertices[piece[min(position + 8, size - 1)]]
+                prefetch(ledger.vertices, ahead.next)
+                prefetch(ledger.vertices, ahead.previous)
+                prefetch_rows(rows, ledger.label, piece, position, size)
                 ledger.vertices[piece[position]].mark = NONE
                 move_vertex(ledger, rows, signed(piece[position]), target)
 
@@ -197,7 +228,9 @@ def best_host(
     """
     count, mass = 0, 0.0
     for position in range(size):
+        prefetch_rows(rows, ledger.vertices, piece, position, size)
         vertex = piece[position]
+        prefetch(ledger.vertices, vertex)
         mass += 1.0 if objective.by_size else row_degree(rows, vertex)
         for entry in range(rows.start[vertex], rows.stop[vertex]):
             neighbor = rows.neighbor[entry]

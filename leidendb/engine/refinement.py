@@ -15,7 +15,7 @@ import numpy as np
 from .jit import borrowing_kernel, inlined
 from .level import Groups, Level
 from .machine import prefetch, signed, unsigned
-from .rows import INDEX, NO_INDEX, Rows, Tally, add_to_tally, prefetch_rows
+from .rows import CACHED_VERTICES, INDEX, NO_INDEX, Rows, Tally, add_to_tally, prefetch_rows
 from .shuffling import shuffle
 from .threads import claim_groups, new_counter, run_together
 
@@ -56,9 +56,9 @@ def refine(
 
     def merge() -> None:
         tally = Tally(weights, np.empty(size + 1, INDEX))  # threads use different stretches of `weights`
-        _merge(
-            level.rows, level.mass, communities, selected, draft, first_part, tally, penalty, seed, counter
-        )
+        # A thread needs only its own communities' entries, and sharing the array would share cache lines.
+        own = draft._replace(of_vertex=np.full(len(level.mass), NO_INDEX, INDEX)) if team > 1 else draft
+        _merge(level.rows, level.mass, communities, selected, own, first_part, tally, penalty, seed, counter)
 
     run_together(team, merge)
     first_part.cumsum(out=first_part)
@@ -70,7 +70,10 @@ def refine(
         parts.of_vertex[:fixed] = parts.community[:fixed] = np.arange(fixed)
         parts.mass[:fixed] = parts.community_mass[:fixed] = level.mass[:fixed]
     counter = new_counter()
-    run_together(team, lambda: _number(communities, draft, first_part, parts, counter))
+    # Threads that scatter into a small array only get in each other's way.
+    run_together(
+        team if size > CACHED_VERTICES else 1, lambda: _number(communities, draft, first_part, parts, counter)
+    )
     return parts
 
 

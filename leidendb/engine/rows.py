@@ -12,6 +12,7 @@ from .machine import prefetch, signed, unsigned
 # Unsigned indices spare Numba's test for negative positions in every inner loop.
 INDEX: Any = np.uint32
 NO_INDEX = 2**32 - 1
+CACHED_VERTICES = 100_000  # arrays up to this length stay in a core's cache, and need no prefetching
 
 
 class Rows(NamedTuple):
@@ -64,7 +65,7 @@ def prefetch_rows(rows: Rows, by_vertex: np.ndarray, vertices: np.ndarray, posit
             prefetch(rows.weight, entry)
         prefetch(rows.neighbor, rows.stop[vertex] - 1)
         prefetch(rows.weight, rows.stop[vertex] - 1)
-    if position + 6 < end:
+    if position + 6 < end and len(by_vertex) > CACHED_VERTICES:
         prefetch_neighbors(rows, by_vertex, vertices[unsigned(position + 6)])
 
 
