@@ -7,7 +7,7 @@ import functools
 import click
 
 from benchmarks import engine_memory, engine_quality, engine_static, engine_updates
-from benchmarks.engine_data import DATA, FILES, available, print_table
+from benchmarks.engine_data import DATA, FILES, available, print_section
 
 PARTS = {
     "static": engine_static.static,
@@ -31,7 +31,7 @@ def main(parts: tuple[str, ...], all_peers: bool) -> None:
     chosen = parts or tuple(PARTS)
     verdicts = [verdict for part in chosen for verdict in runners[part]()]
     rows = ([*verdict[:3], "yes" if verdict.met else "NO"] for verdict in verdicts)
-    print_table("Targets", ["Measure", "Target", "Measured", "Met"], rows)
+    print_section("Targets", ["Measure", "Target", "Measured", "Met"], rows)
     if {"adaptive", "paper"} <= set(chosen):
         engine_updates.plot()
 

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from tabulate import tabulate
 
 from benchmarks import graphs
+from benchmarks.harness import print_table
 from leidendb.engine import Graph, leiden
 
 THREADS = 2
@@ -123,5 +123,6 @@ def geometric_mean(values: Iterable[float]) -> float:
     return float(np.exp(np.mean(np.log(list(values)))))
 
 
-def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    print(f"### {title}\n\n{tabulate(rows, headers, tablefmt='github', disable_numparse=True)}\n", flush=True)
+def print_section(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"### {title}\n")
+    print_table(header, rows)

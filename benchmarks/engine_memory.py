@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import graphs
-from benchmarks.engine_data import THREADS, Edges, Verdict, load, print_table, random_batches, slide
+from benchmarks.engine_data import THREADS, Edges, Verdict, load, print_section, random_batches, slide
 from leidendb.engine import DynamicLeiden, Graph
 from leidendb.engine.core import METHODS
 
@@ -74,7 +74,7 @@ def memory() -> Iterator[Verdict]:
             src, dst, delta = map(np.array, zip(*batches, strict=True))
             np.savez(path, src=edges.src, dst=edges.dst, batch_src=src, batch_dst=dst, batch_delta=delta)
             peaks[name] = _in_new_process(_peak_bytes_per_edge, path)
-    print_table(
+    print_section(
         "Peak memory, in bytes for each edge",
         ["Graph", "Building and clustering", "And 20 updates of 1 %"],
         ([name, *(f"{peak:.0f}" for peak in figures)] for name, figures in peaks.items()),

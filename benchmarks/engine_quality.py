@@ -9,7 +9,7 @@ from typing import NamedTuple
 import igraph
 import numpy as np
 
-from benchmarks.engine_data import THREADS, Verdict, available, contacts, print_table, slide, timed
+from benchmarks.engine_data import THREADS, Verdict, available, contacts, print_section, slide, timed
 from leidendb.engine import DynamicLeiden, Graph
 
 STEPS = 1_200
@@ -71,7 +71,7 @@ def quality() -> Iterator[Verdict]:
     if not runs:
         return
     formats = ["{:,}", "{}", "{:+.4f}", "{:+.4f}", "{}", "{:,.1f}", "{:,.1f}", "{:.4f}"]
-    print_table(
+    print_section(
         f"Adaptive under a window of {WINDOW_SHARE:.0%} of the rows",
         [
             "Stream",

@@ -17,7 +17,7 @@ from benchmarks.engine_data import (
     Verdict,
     geometric_mean,
     load,
-    print_table,
+    print_section,
     real_graphs,
     static_runs,
     timed,
@@ -59,7 +59,7 @@ def static(all_peers: bool = False) -> Iterator[Verdict]:
             runs[name]["igraph"] = _igraph(load(name), seeds=1 if name in CLASS_SIZES else 5)
             runs[name]["leidenalg"] = _leidenalg(load(name))
     tools = ["leidendb", "1 thread", "NetworKit", "igraph", "leidenalg"]
-    print_table(
+    print_section(
         "Static Leiden: seconds (modularity)",
         ["Graph", "Edges", *tools],
         (

@@ -20,7 +20,7 @@ from benchmarks.engine_data import (
     contacts,
     geometric_mean,
     load,
-    print_table,
+    print_section,
     random_batches,
     real_graphs,
     static_runs,
@@ -61,7 +61,7 @@ def _adaptive_speedup(names: Iterable[str], share: float) -> float:
 
 def adaptive() -> Iterator[Verdict]:
     names = [*CLASS_SIZES, *real_graphs()]
-    print_table(
+    print_section(
         f"Adaptive: mean ms for an update (speed-up over static), while {RUN_SHARE:.0%} of the edges change",
         ["Graph", *(f"{share:g}" for share in ADAPTIVE_SHARES), "Final modularity against static, at 0.001"],
         (
@@ -76,19 +76,22 @@ def adaptive() -> Iterator[Verdict]:
             for name in names
         ),
     )
-    for share, target in ((1e-5, 1000), (1e-3, 20), (1e-1, 1)):
+    for share, target in ((1e-5, 1000), (1e-3, 20)):
         ratio = _adaptive_speedup(names, share)
         measured = f"{ratio:,.1f}x ({_adaptive_speedup(CLASS_SIZES, share):,.1f}x on the classes)"
         yield Verdict(
             f"Adaptive against static, batches of {share:g}", f"{target:,}x", measured, ratio >= target
         )
 
+    least = min(_adaptive_speedup([name], 1e-1) for name in names)
+    yield Verdict("... batches of 0.1, worst graph", "never slower", f"{least:.2f}x", least >= 1)
+
     sizes = {name: _batch_size(name, 1e-5) for name in CLASS_SIZES}
     times = {
         name: (_long_run(load(name, 10), size)[0], adaptive_run(name, 1e-5)[0])
         for name, size in sizes.items()
     }
-    print_table(
+    print_section(
         "Adaptive: mean ms for one batch size on two sizes of graph",
         ["Graph", "Batch", "A tenth of the graph", "The whole"],
         ([name, sizes[name], *(f"{seconds * 1e3:.3f}" for seconds in times[name])] for name in sizes),
@@ -147,7 +150,7 @@ def paper() -> Iterator[Verdict]:
             [run[method, share][1] - run["static", share][1] for run in map(paper_runs, CLASS_SIZES)]
         )
 
-    print_table(
+    print_section(
         "The paper's methods, one random batch on the four classes: speed-up (modularity) against static",
         ["Batch", *PAPER_SPEEDUPS],
         (
@@ -180,7 +183,7 @@ def paper() -> Iterator[Verdict]:
     for method in (*PAPER_SPEEDUPS, "adaptive"):
         runs = np.array([_temporal_run(name, method, share) for name, share in cases])
         versus[method] = np.c_[static[:, 0] / runs[:, 0], runs[:, 1] - static[:, 1]]
-    print_table(
+    print_section(
         "Temporal graphs, 90 % and then 100 batches: speed-up (mean modularity) against static",
         ["Graph", "Batch", *versus],
         (

@@ -21,51 +21,52 @@ from .rows import INDEX, Rows, Tally
 from .update import Update
 
 _DUE_SHARE = 0.1  # of a community's volume
+_INERTIA = 0.002  # of a vertex's weight; smaller gains are mostly noise, and chasing them doubles the moves
 _MAX_DRIFT = 1.15  # of the total weight, which sets modularity's scale
 _MOST_DUE = 0.4  # of the graph's volume; beyond it, copying the region out costs more than it saves
+_MOST_CHANGED = 0.09  # of the edges, in one batch; beyond it, a revisit is quicker than local work
+_BULK_PAIRS = 10_000  # from this size on, a batch's own share is allowed on top of `_DUE_SHARE`
 _SMALL_SIZE = 32
 _THINNING_SHARE = 0.002  # of a community's inner weight, lost in one batch
 _THINNING_LEAST_EDGES = 3  # changed since its last repair, so that one flickering edge breaks no tie
 _THINNING_BUDGET = 5_000  # edges in such communities, for each update
-_INERTIA = 0.002  # of a vertex's weight; smaller gains are mostly noise, and chasing them triples the moves
 
 
 def adaptive(update: Update) -> None:
     ledger, scratch, totals = update.partition.ledger, update.partition.scratch, update.partition.totals
-    weight, reference = float(totals["weight"]), float(totals["reference"])
+    weight, reference, pairs = float(totals["weight"]), float(totals["reference"]), len(update.batch.src)
     if reference == 0:
         return static(update)
     update.inertia = _INERTIA
-    _, due_volume, pressure = _list_due(ledger, _DUE_SHARE, scratch.labels)
-    if not reference / _MAX_DRIFT < weight < reference * _MAX_DRIFT or due_volume > _MOST_DUE * 2 * weight:
-        return _revisit(update, 2 if pressure > weight else 1)
+    changed = pairs / max(int(totals["edges"]), 1)
+    # Without that allowance, a run of large batches would pay for a revisit every second time.
+    share = _DUE_SHARE + (min(changed, _MOST_CHANGED) if pairs >= _BULK_PAIRS else 0.0)
+    _, due_volume, pressure = _list_due(ledger, share, scratch.labels)
+    drifted = not reference / _MAX_DRIFT < weight < reference * _MAX_DRIFT
+    if drifted or changed > _MOST_CHANGED or due_volume > _MOST_DUE * 2 * weight:
+        return _revisit(update, iterations=2 if pressure > weight else 1)
 
+    objective = update.settings.objective_at(weight)
     _flag_thinning(ledger)
-    rows, objective = update.graph.rows, update.settings.objective_at(weight)
+    _move_and_reconnect(update, objective)
+    if num_due := _list_due(ledger, share, scratch.labels)[0]:
+        _settle_small(ledger, update.graph.rows, objective, scratch.labels[:num_due], scratch.tally, scratch.vertices)
+        if num_due := _list_due(ledger, share, scratch.labels)[0]:
+            vertices = np.sort(update.partition.members(scratch.labels[:num_due])).view(INDEX)
+            repair_region(update, vertices, weight, iterations=1)
+
+
+def _move_and_reconnect(update: Update, objective: Objective) -> None:
+    ledger, rows, degree = update.partition.ledger, update.graph.rows, update.graph.degree
+    tally, vertices, _, nodes = update.partition.scratch
     update.report.affected_vertices, num_nodes = move_frontier(
-        ledger,
-        rows,
-        update.graph.degree,
-        objective,
-        _INERTIA,
-        update.batch,
-        scratch.tally,
-        scratch.vertices,
-        scratch.nodes,
+        ledger, rows, degree, objective, update.inertia, update.batch, tally, vertices, nodes
     )
     update.report.lap("moving")
     if num_nodes:
-        num_nodes = search_from_bonds(ledger, rows, scratch.nodes, num_nodes, scratch.vertices)
-        place_loose_pieces(ledger, rows, objective, scratch.nodes, num_nodes, scratch.tally, scratch.vertices)
+        num_nodes = search_from_bonds(ledger, rows, nodes, num_nodes, vertices)
+        place_loose_pieces(ledger, rows, objective, nodes, num_nodes, tally, vertices)
         update.report.lap("connectivity")
-
-    num_due, _, _ = _list_due(ledger, _DUE_SHARE, scratch.labels)
-    if num_due:
-        _settle_small(ledger, rows, objective, scratch.labels[:num_due], scratch.tally, scratch.vertices)
-        num_due, _, _ = _list_due(ledger, _DUE_SHARE, scratch.labels)
-    if num_due:
-        vertices = np.sort(update.partition.members(scratch.labels[:num_due])).view(INDEX)
-        repair_region(update, vertices, weight, 1)
 
 
 def _revisit(update: Update, iterations: int) -> None:
