@@ -50,7 +50,9 @@ def adaptive(update: Update) -> None:
     _flag_thinning(ledger)
     _move_and_reconnect(update, objective)
     if num_due := _list_due(ledger, share, scratch.labels)[0]:
-        _settle_small(ledger, update.graph.rows, objective, scratch.labels[:num_due], scratch.tally, scratch.vertices)
+        _settle_small(
+            ledger, update.graph.rows, objective, scratch.labels[:num_due], scratch.tally, scratch.vertices
+        )
         if num_due := _list_due(ledger, share, scratch.labels)[0]:
             vertices = np.sort(update.partition.members(scratch.labels[:num_due])).view(INDEX)
             repair_region(update, vertices, weight, iterations=1)

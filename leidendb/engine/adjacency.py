@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import borrowing_kernel, inlined, kernel
+from .construction import count_entries, fill_rows
+from .jit import borrowing_kernel, inlined
 from .machine import atomic_add, prefetch, signed
 from .rows import INDEX, Rows, allocate_entries, row_degree
 from .threads import claim_range, lower_bound, new_counter, run_together, team_size
@@ -57,9 +58,9 @@ class Adjacency:
     @classmethod
     def from_edges(cls, src: np.ndarray, dst: np.ndarray, weight: np.ndarray, num_vertices: int) -> Adjacency:
         """From distinct pairs with `src <= dst` and positive weights, in any order."""
-        lower, length = _count_entries(src, dst, num_vertices)
+        lower, length = count_entries(src, dst, num_vertices)
         arena = _lay_out(length, 0)
-        _fill_rows(arena, src, dst, weight, lower)
+        fill_rows(arena.rows, arena.degree, src, dst, weight, lower)
         return cls(arena, num_vertices)
 
     def copy(self) -> Adjacency:
@@ -121,60 +122,6 @@ def _lay_out(length: np.ndarray, reserve: int) -> _Arena:
     start = (limit - room).astype(INDEX)
     rows = Rows(start, start + length, *entries)
     return _Arena(rows, limit.astype(INDEX), np.zeros(len(length)), np.array([used], np.int64))
-
-
-@kernel
-def _count_entries(src: np.ndarray, dst: np.ndarray, num_vertices: int) -> tuple[np.ndarray, np.ndarray]:
-    """By vertex: how many of its neighbours have a lower number, and how many it has."""
-    lower = np.zeros(num_vertices, INDEX)
-    length = np.zeros(num_vertices, INDEX)
-    for pair in range(len(src)):
-        length[src[pair]] += 1
-        lower[dst[pair]] += src[pair] != dst[pair]
-    for vertex in range(num_vertices):
-        length[vertex] += lower[vertex]
-    return lower, length
-
-
-@inlined
-def _append(rows: Rows, vertex: int, neighbor: int, weight: float) -> None:
-    entry = rows.stop[vertex]
-    rows.neighbor[entry] = neighbor
-    rows.weight[entry] = weight
-    rows.stop[vertex] = entry + 1
-
-
-@borrowing_kernel
-def _fill_rows(
-    arena: _Arena, src: np.ndarray, dst: np.ndarray, weight: np.ndarray, lower: np.ndarray
-) -> None:
-    """Sorts without comparing: mirroring rows in order of their vertices yields sorted rows."""
-    rows = arena.rows
-    for vertex in range(len(lower)):
-        rows.stop[vertex] = rows.start[vertex] + lower[vertex]
-    for pair in range(len(src)):
-        _append(rows, signed(src[pair]), signed(dst[pair]), weight[pair])
-    # Downwards, each unsorted upper half fills the lower halves of others from their ends.
-    for vertex in range(len(lower) - 1, -1, -1):
-        middle, end = rows.start[vertex] + lower[vertex], rows.stop[vertex]
-        rows.stop[vertex] = middle
-        for entry in range(middle, end):
-            neighbor = rows.neighbor[entry]
-            if neighbor == vertex:
-                arena.degree[vertex] = rows.weight[entry]
-            else:
-                lower[neighbor] -= 1
-                mirror = rows.start[neighbor] + lower[neighbor]
-                rows.neighbor[mirror] = vertex
-                rows.weight[mirror] = rows.weight[entry]
-    # Upwards, the lower halves rewrite the upper ones. Until the end, `degree` holds the self-loops.
-    for vertex in range(len(lower)):
-        for entry in range(rows.start[vertex], rows.stop[vertex]):
-            _append(rows, signed(rows.neighbor[entry]), vertex, rows.weight[entry])
-        if arena.degree[vertex] > 0.0:
-            _append(rows, vertex, vertex, arena.degree[vertex])
-    for vertex in range(len(lower)):
-        arena.degree[vertex] = row_degree(rows, vertex)
 
 
 @inlined

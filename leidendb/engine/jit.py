@@ -62,10 +62,11 @@ def _digest(*parts: object) -> str:
 
 @functools.cache
 def _source_digest(folder: Path) -> str | None:
-    """A hash of the folder's sources, or None where they cannot be read, as in a zipped install."""
+    """A hash of the folder's sources and of those that all kernels share; None if they cannot be read."""
     try:
         sources = [path.read_bytes() for path in sorted(folder.glob("*.py"))]
-        return _digest(Path(__file__).read_bytes(), *sources) if sources else None
+        shared = [Path(__file__).with_name(name).read_bytes() for name in ("jit.py", "machine.py")]
+        return _digest(*shared, *sources) if sources else None
     except OSError:
         return None
 

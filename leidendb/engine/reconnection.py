@@ -94,9 +94,7 @@ def bond_around(ledger: Ledger, rows: Rows, nodes: np.ndarray, count: int, leave
 
 
 @borrowing_kernel
-def search_from_bonds(
-    ledger: Ledger, rows: Rows, nodes: np.ndarray, count: int, line: np.ndarray
-) -> int:
+def search_from_bonds(ledger: Ledger, rows: Rows, nodes: np.ndarray, count: int, line: np.ndarray) -> int:
     """Run the searches of the first `count` nodes. Return the number of nodes, which they add to."""
     waiting = 0
     for search in range(count):

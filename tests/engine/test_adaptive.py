@@ -119,11 +119,13 @@ def test_a_small_update_and_its_rollback_allocate_nothing_of_the_graphs_size():
     edges = range(0, len(src), 5_000)
     assert max(map(delete_and_undo, edges)) < 50  # this also compiles
     tracemalloc.start()
+    peaks = []
     for edge in edges:
+        tracemalloc.clear_traces()
         delete_and_undo(edge)
-    peak = tracemalloc.get_traced_memory()[1]
+        peaks.append(tracemalloc.get_traced_memory()[1])
     tracemalloc.stop()
-    assert peak < 45_000
+    assert 0 < max(peaks) < 20_000
 
 
 def test_storage_does_not_grow_under_a_steady_window():
