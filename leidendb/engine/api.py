@@ -155,12 +155,13 @@ class DynamicLeiden:
                     new = np.arange(known, engine.partition.num_vertices, dtype=np.int32)
                     moved = np.concatenate((moved[moved < known], new))
                 labels = engine.partition.label.take(moved).view(np.int32)
-                return UpdateReport(
-                    moved, labels, report.affected_vertices, report.changed_communities, report.seconds
-                )
             except BaseException:
                 engine.rollback()
                 raise
+            engine.release()
+        return UpdateReport(
+            moved, labels, report.affected_vertices, report.changed_communities, report.seconds
+        )
 
     def __getstate__(self) -> tuple[object, ...]:
         """For pickling and copying: neither the lock nor the views into the engine's arrays would survive."""

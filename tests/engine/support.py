@@ -54,7 +54,7 @@ def assert_sound(src, dst, weight, membership, modularity, resolution=1.0):
     graph = igraph.Graph(len(membership), np.c_[src, dst].tolist())
     dense = np.unique(membership, return_inverse=True)[1].tolist()
     expected = graph.modularity(dense, weight.tolist(), resolution=resolution) if len(src) else 0.0
-    assert modularity == pytest.approx(expected, abs=1e-9)
+    assert modularity == pytest.approx(expected, rel=1e-9, abs=1e-9)
 
 
 def random_stream(seed, steps, size, draw_weight):

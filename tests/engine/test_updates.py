@@ -128,8 +128,8 @@ def interrupt_at(line_count):
     folder = str(Path(leidendb.engine.__file__).parent)
 
     def trace(frame, event, _):
-        # A signal is not handled between a `with` block's last line and its exit, but a trace would be.
-        if frame.f_code.co_filename.startswith(folder) and frame.f_code.co_name != "update":
+        # In its last lines, `update` is done already.
+        if frame.f_code.co_filename.startswith(folder) and frame.f_code.co_name not in ("update", "release"):
             if event == "line" and next(lines, None) == 0:
                 raise KeyboardInterrupt
             return trace
