@@ -27,6 +27,7 @@ TIE = 1e-10  # a gain below this share of the terms that it is made of is roundi
 _MAX_SWEEPS = 20
 _MAX_ROUNDS = 48
 _MIN_CHUNK = 16
+_SHUFFLED_TOGETHER = 16  # few enough for rows to be read almost in sequence
 _MIN_PARALLEL_ENTRIES = 30_000
 _SPINS_BEFORE_YIELD = 2_000
 
@@ -156,8 +157,10 @@ def _propose(
         end += shared.awake[unsigned(now + vertex)]
         shared.awake[unsigned(now + vertex)] = 0
     everyone_again = plan.rules.cold and sweep == 0
-    if plan.proposed == 0:
-        shuffle(movers, first, end, plan.rules.seed + sweep * size)
+    # In a fixed order, each vertex on a slope of weights would follow a neighbour that then leaves.
+    stretch = _SHUFFLED_TOGETHER if plan.proposed else max(size, 1)
+    for position in range(first, end, stretch):
+        shuffle(movers, position, min(position + stretch, end), plan.rules.seed + sweep * size + low)
 
     for position in range(first, end):
         prefetch_rows(rows, label, movers, position, end)

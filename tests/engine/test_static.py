@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks import graphs
-from leidendb.engine import DynamicLeiden, Graph, leiden
+from leidendb.engine import DynamicLeiden, Graph, leiden, multilevel
 from leidendb.engine.core import METHODS
 from tests.engine.support import assert_sound, blocks, clique, graph_of, groups, planted, ring_of_cliques
 
@@ -35,6 +35,12 @@ def test_quality_is_on_a_par_with_igraph(kind):
     assert_sound(src, dst, np.ones(len(src)), found.membership, found.modularity)
     peer = igraph.Graph(20_000, np.c_[src, dst].tolist()).community_leiden("modularity")
     assert found.modularity >= peer.modularity - 0.003
+
+
+def test_a_path_of_rising_weights_needs_few_levels(monkeypatch):
+    monkeypatch.setattr(multilevel, "_MAX_LEVELS", 12)
+    step = np.arange(40_000)
+    assert leiden(Graph.from_edges(step, step + 1, step + 1)).modularity > 0.985
 
 
 @pytest.mark.parametrize("size", [0, 3])
