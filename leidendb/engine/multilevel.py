@@ -22,7 +22,7 @@ from .shuffling import next_seed
 from .threads import team_size
 
 # Tolerances are gains in modularity. A level's sweeps end with the first that gains no more than that.
-_COLD_TOLERANCE = 1e-2
+_COLD_TOLERANCE = 3e-3
 _WARM_TOLERANCE = 1e-3
 _POLISH_TOLERANCE = 3e-4
 _LEAST_TOLERANCE = 1e-5
