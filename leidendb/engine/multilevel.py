@@ -17,8 +17,9 @@ from .level import Level, group_by_label
 from .moving import BORDER, FROZEN, INTERIOR, Assignment, Rules, move_vertices
 from .refinement import refine
 from .report import Report
-from .rows import INDEX, NO_INDEX
+from .rows import INDEX, NO_INDEX, ordered_sum
 from .shuffling import next_seed
+from .strays import undo_stray_merges
 from .threads import team_size
 
 # Tolerances are gains in modularity. A level's sweeps end with the first that gains no more than that.
@@ -33,6 +34,8 @@ _MAX_LEVELS = 40
 # Up to this many entries, a level is always kept for polishing, and a cold start makes a single first
 # sweep. That gentler start ends higher on heavy-tailed graphs, but always needs a second iteration.
 _MODEST_ENTRIES = 3_000_000
+# In a tiny graph one unlucky move decides a whole community, and another try costs about a millisecond.
+_TINY_ENTRIES, _TINY_TRIES = 5_000, 4
 
 
 class Focus(NamedTuple):
@@ -73,6 +76,19 @@ class Leiden:
         focus: Focus | None = None,
     ) -> Communities:
         """Improve on `start`, or on singletons, in up to so many iterations."""
+        if start is None and level.num_entries <= _TINY_ENTRIES:
+            tries = [self._run_once(level, degree, None, iterations, None) for _ in range(_TINY_TRIES)]
+            return max(tries, key=lambda found: self._quality(level, found))
+        return self._run_once(level, degree, start, iterations, focus)
+
+    def _quality(self, level: Level, found: Communities) -> float:
+        return ordered_sum(found.inner) - 0.5 * self.penalty * ordered_sum(
+            np.bincount(found.label, level.mass) ** 2
+        )
+
+    def _run_once(
+        self, level: Level, degree: np.ndarray, start: Assignment | None, iterations: int, focus: Focus | None
+    ) -> Communities:
         cold, tolerance = start is None, _WARM_TOLERANCE
         if start is None:
             start = Assignment(np.arange(len(level.mass), dtype=INDEX), level.mass)
@@ -83,6 +99,7 @@ class Leiden:
             if focus.confined:
                 status[~awake] = FROZEN
         assignment = self._move(level, start, awake, status, tolerance, cold=cold, may_found=not cold)
+        standing = assignment
         changed = _changed_communities(focus, start, assignment) if focus else None
 
         for _ in range(iterations):
@@ -94,7 +111,10 @@ class Leiden:
             if self._gain <= _WORTH_ANOTHER_ITERATION * self.weight:
                 break
             cold, tolerance, changed = False, _WARM_TOLERANCE, None
-        communities = connected_communities(level, degree, assignment.label, self._team(level))
+        label = assignment.label
+        if self.inertia and not level.num_fixed:
+            label = undo_stray_merges(level, standing, assignment, self.penalty, self.weight)
+        communities = connected_communities(level, degree, label, self._team(level))
         self.report.lap("connectivity")
         return communities
 

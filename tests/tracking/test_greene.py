@@ -72,17 +72,7 @@ def scores(shared_data, tmp_path_factory):
     return scores
 
 
-BELOW_TARGET = pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="modularity is higher with the smallest planted communities joined",
-)
-
-
-@pytest.mark.parametrize(
-    "kind",
-    ["birth", "death", pytest.param("merge", marks=BELOW_TARGET), pytest.param("split", marks=BELOW_TARGET)],
-)
+@pytest.mark.parametrize("kind", ["birth", "death", "merge", "split"])
 def test_f1_reaches_095(scores, kind):
     assert scores[kind][0] >= 0.95
 

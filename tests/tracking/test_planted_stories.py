@@ -67,10 +67,7 @@ def test_a_return_within_and_after_revive(play, absence, event, community):
     assert later_events(store) == [(2, "death", 1, None, 10, 0), (2 + absence, event, community, None, 0, 10)]
 
 
-def test_a_split_that_builds_over_fifty_steps(play, request):
-    if request.node.callspec.params["play"] == "static":
-        reason = "each static run starts afresh, and can miss a split that has only just become worthwhile"
-        request.applymarker(pytest.mark.xfail(strict=True, raises=AssertionError, reason=reason))
+def test_a_split_that_builds_over_fifty_steps(play):
     halves = range(100, 120), range(120, 140)
     across = list(product(*halves))
     random.Random(0).shuffle(across)
