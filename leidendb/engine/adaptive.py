@@ -21,6 +21,7 @@ from .rows import INDEX, Rows, Tally
 from .update import Update
 
 _DUE_SHARE = 0.1  # of a community's volume
+_SMALL_GRAPH_EDGES = 100_000  # below this a repair takes milliseconds, and comes twice as often
 _INERTIA = 0.002  # of a vertex's weight; smaller gains are mostly noise, and chasing them doubles the moves
 _MAX_DRIFT = 1.15  # of the total weight, which sets modularity's scale
 _MOST_DUE = 0.4  # of the graph's volume; beyond it, copying the region out costs more than it saves
@@ -39,8 +40,9 @@ def adaptive(update: Update) -> None:
         return static(update)
     update.inertia = _INERTIA
     changed = pairs / max(int(totals["edges"]), 1)
+    share = _DUE_SHARE / 2 if totals["edges"] < _SMALL_GRAPH_EDGES else _DUE_SHARE
     # Without that allowance, a run of large batches would pay for a revisit every second time.
-    share = _DUE_SHARE + (min(changed, _MOST_CHANGED) if pairs >= _BULK_PAIRS else 0.0)
+    share += min(changed, _MOST_CHANGED) if pairs >= _BULK_PAIRS else 0.0
     _, due_volume, pressure = _list_due(ledger, share, scratch.labels)
     drifted = not reference / _MAX_DRIFT < weight < reference * _MAX_DRIFT
     if drifted or changed > _MOST_CHANGED or due_volume > _MOST_DUE * 2 * weight:
