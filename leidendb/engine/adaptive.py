@@ -26,7 +26,7 @@ _INERTIA = 0.002  # of a vertex's weight; smaller gains are mostly noise, and ch
 _MAX_DRIFT = 1.15  # of the total weight, which sets modularity's scale
 _MOST_DUE = 0.4  # of the graph's volume; beyond it, copying the region out costs more than it saves
 _MOST_CHANGED = 0.09  # of the edges, in one batch; beyond it, a revisit is quicker than local work
-_BULK_PAIRS = 10_000  # from this size on, a batch's own share is allowed on top of `_DUE_SHARE`
+_BULK_PAIRS = 10_000  # from this size on, a batch's pressure is discounted
 _SMALL_SIZE = 32
 _THINNING_SHARE = 0.002  # of a community's inner weight, lost in one batch
 _THINNING_LEAST_EDGES = 3  # changed since its last repair, so that one flickering edge breaks no tie
@@ -41,9 +41,10 @@ def adaptive(update: Update) -> None:
     update.inertia = _INERTIA
     changed = pairs / max(int(totals["edges"]), 1)
     share = _DUE_SHARE / 2 if totals["edges"] < _SMALL_GRAPH_EDGES else _DUE_SHARE
-    # Without that allowance, a run of large batches would pay for a revisit every second time.
-    share += min(changed, _MOST_CHANGED) if pairs >= _BULK_PAIRS else 0.0
-    _, due_volume, pressure = _list_due(ledger, share, scratch.labels)
+    pressure = _list_due(ledger, share, scratch.labels)[2]
+    if pairs >= _BULK_PAIRS:
+        _discount_pressure(ledger, share / (share + min(changed, _MOST_CHANGED)))
+    due_volume = _list_due(ledger, share, scratch.labels)[1]
     drifted = not reference / _MAX_DRIFT < weight < reference * _MAX_DRIFT
     if drifted or changed > _MOST_CHANGED or due_volume > _MOST_DUE * 2 * weight:
         return _revisit(update, iterations=2 if pressure > weight else 1)
@@ -94,6 +95,18 @@ def _list_due(ledger: Ledger, share: float, due: np.ndarray) -> tuple[int, float
             volume += community.volume
             pressure += community.pressure
     return count, volume, pressure
+
+
+@borrowing_kernel
+def _discount_pressure(ledger: Ledger, factor: float) -> None:
+    """Count only part of this batch, or a run of large ones would pay for a revisit every second time.
+
+    Raising the threshold instead would leave communities overdue, for the next small batch to repair.
+    """
+    for index in range(ledger.totals[0].noted_communities):
+        now, before = ledger.communities[ledger.noted_labels[index]], ledger.community_notes[index]
+        if now.pressure > before.pressure:
+            now.pressure = before.pressure + factor * (now.pressure - before.pressure)
 
 
 @borrowing_kernel
