@@ -17,9 +17,12 @@ CREATE OR REPLACE MACRO _leidendb.known_version(wanted) AS (
 CREATE OR REPLACE MACRO _leidendb.members_in(wanted) AS TABLE
 WITH given AS (SELECT wanted AS _version)
 SELECT node, community
-FROM _leidendb.membership_files opened
-ANTI JOIN (FROM _leidendb.membership_ends_files WHERE valid_to <= (FROM given)) ended USING (vertex, valid_from)
-WHERE valid_from <= (FROM given) AND coalesce(valid_to, 2147483647) > (FROM given);
+FROM (
+    -- OFFSET keeps the filter ahead of the join, which then sees only the rows that may still hold.
+    FROM _leidendb.membership_files, given
+    WHERE valid_from <= _version AND (valid_to IS NULL OR valid_to > _version) OFFSET 0
+) opened
+ANTI JOIN (FROM _leidendb.membership_ends_files WHERE valid_to <= (FROM given)) ended USING (vertex, valid_from);
 
 CREATE OR REPLACE MACRO main.membership_at_version(v) AS TABLE
 FROM _leidendb.members_in(_leidendb.known_version(v));
@@ -77,12 +80,10 @@ ORDER BY valid_from;
 COMMENT ON MACRO TABLE main.node_history IS 'The communities that a node has been in, oldest first.';
 
 CREATE OR REPLACE MACRO main.community_history(id) AS TABLE
-WITH given AS (SELECT id::BIGINT AS _id)
-SELECT community, valid_from, valid_to, began.as_of AS from_time, ended.as_of AS to_time,
+WITH given AS NOT MATERIALIZED (SELECT id::BIGINT AS _id)
+SELECT community, valid_from, valid_to, as_of[valid_from] AS from_time, as_of[valid_to] AS to_time,
        size, internal_weight, volume
-FROM _leidendb.stats
-JOIN _leidendb.versions began ON began.version = valid_from
-LEFT JOIN _leidendb.versions ended ON ended.version = valid_to
+FROM _leidendb.stats, (SELECT list(as_of ORDER BY version) AS as_of FROM _leidendb.versions)
 WHERE community = (FROM given)
 ORDER BY valid_from;
 COMMENT ON MACRO TABLE main.community_history IS 'The size and weight of a community over time, oldest first.';
