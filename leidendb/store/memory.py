@@ -10,7 +10,7 @@ from pathlib import Path
 
 from leidendb.errors import StoreError
 
-# A little under the measured peaks, so that nothing is refused that would have fitted.
+# Lower bounds, so that nothing is refused that would have fitted.
 _BYTES_PER_EDGE, _BYTES_PER_VERTEX, _BYTES_PER_ROW = 130, 200, 100
 
 
