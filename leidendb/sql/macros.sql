@@ -18,9 +18,8 @@ CREATE OR REPLACE MACRO _leidendb.members_in(wanted) AS TABLE
 WITH given AS (SELECT wanted AS _version)
 SELECT node, community
 FROM (
-    -- OFFSET keeps the filter ahead of the join, which then sees only the rows that may still hold.
     FROM _leidendb.membership_files, given
-    WHERE valid_from <= _version AND (valid_to IS NULL OR valid_to > _version) OFFSET 0
+    WHERE valid_from <= _version AND (valid_to IS NULL OR valid_to > _version)
 ) opened
 ANTI JOIN (FROM _leidendb.membership_ends_files WHERE valid_to <= (FROM given)) ended USING (vertex, valid_from);
 
