@@ -30,7 +30,7 @@ def sections(text):
 
 def steady(output):
     """Without what differs from run to run."""
-    output = re.sub(r"(?m)^Compiling.*\n", "", output)
+    output = re.sub(r"(?m)^(Compiling|Following communities|Replaying).*\n", "", output)
     return re.sub(r"[\d.]+ (s|MB|kB)\b", r"_ \1", output).strip()
 
 
