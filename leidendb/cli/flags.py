@@ -25,7 +25,7 @@ _SETTINGS = {
 }
 
 
-def _together(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+def together(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         for decorator in reversed(decorators):
             command = decorator(command)
@@ -35,13 +35,13 @@ def _together(*decorators: Callable[[Command], Command]) -> Callable[[Command], 
 
 
 store_argument = click.argument("path", metavar="STORE")
-setting_flags = _together(
+setting_flags = together(
     *(
         click.option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
         for name, (metavar, text) in _SETTINGS.items()
     )
 )
-resource_flags = _together(
+resource_flags = together(
     click.option("--threads", type=int, metavar="N", help="Threads to use. Default: every core."),
     click.option(
         "--memory-limit", metavar="SIZE", help="Memory for DuckDB, such as 2GB; it spills the rest to disk."
@@ -53,7 +53,7 @@ resource_flags = _together(
         help="Longest wait for another writer; 0 fails at once. Default: no limit.",
     ),
 )
-database_flags = _together(
+database_flags = together(
     click.option("--table", metavar="NAME", help="Table or view to read, where SOURCE is a database URL."),
     click.option("--query", metavar="SQL", help="Query to read instead of a table."),
     click.option("--cursor", metavar="COL", help="Its column that rises as rows are added, such as an id."),
@@ -71,7 +71,7 @@ spreadsheet_flag = click.option(
     is_flag=True,
     help="Write CSV for a spreadsheet: text that looks like a formula stays text.",
 )
-result_flags = _together(
+result_flags = together(
     click.option(
         "--format",
         type=click.Choice(["table", "csv", "json", "parquet"]),

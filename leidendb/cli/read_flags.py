@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
+from leidendb.cli.flags import together
 from leidendb.ingest.options import CHOICES, flag
-
-Command = TypeVar("Command", bound=Callable[..., Any])
 
 
 def _choice(name: str, text: str) -> Callable[[Any], Any]:
@@ -48,9 +47,5 @@ _FLAGS: list[Callable[[Any], Any]] = [
     click.option("--member", metavar="NAME", help="File to read in a zip archive that has several."),
 ]
 
-
-def read_flags(command: Command) -> Command:
-    """Add the flags to a command, which receives them as keywords fit for `ReadOptions(**keywords)`."""
-    for add_flag in reversed(_FLAGS):
-        command = add_flag(command)
-    return command
+# The command receives them as keywords fit for `ReadOptions(**keywords)`.
+read_flags = together(*_FLAGS)

@@ -24,7 +24,7 @@ class Cluster:
     place: str = ""  # of one of its rows; empty for the rows that the store already has
 
     def joined(self, other: Cluster) -> Cluster:
-        place = self.place and other.place and self.place
+        place = self.place if other.place else ""
         return Cluster(
             min(self.first, other.first), max(self.last, other.last), self.rows + other.rows, place
         )
