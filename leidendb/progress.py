@@ -7,7 +7,6 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
 
 logger = logging.getLogger("leidendb")
 _SECONDS_BETWEEN_LINES = 10.0
@@ -51,18 +50,14 @@ class CompilationCounter:
 
 @contextmanager
 def on_compilation(call: Callable[[], object]) -> Iterator[None]:
-    """Calls back whenever Numba starts on a function."""
-    from numba.core import event
+    """Calls back whenever a kernel is about to be compiled."""
+    from leidendb.engine.runtime.jit import compilation_listeners
 
-    class Listener(event.Listener):
-        def on_start(self, _: Any) -> None:
-            call()
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
+    compilation_listeners.append(call)
+    try:
         yield
+    finally:
+        compilation_listeners.remove(call)
 
 
 @contextmanager

@@ -16,14 +16,14 @@ REHEARSE_THEN_WORK = """
 import sys
 import numpy as np, pyarrow as pa
 import leidendb
-from leidendb.engine.runtime.kernel_cache import KernelCache
+from leidendb.engine.runtime.jit import Kernel
 from leidendb.pipeline.following.rehearsal import PARTS, rehearse
 
 def signatures():
     return {
-        f"{value.__module__}.{value.__name__}": list(map(str, value.signatures))
+        f"{value.__module__}.{value.__name__}": list(value.variants)
         for name, module in list(sys.modules.items()) if name.startswith("leidendb.")
-        for value in vars(module).values() if isinstance(getattr(value, "_cache", None), KernelCache)
+        for value in vars(module).values() if isinstance(value, Kernel)
     }
 
 rehearse(list(PARTS))

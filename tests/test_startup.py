@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 from types import ModuleType
 
+import leidendb
 from leidendb.progress import progress
 from tests.commands import run
 
@@ -31,6 +32,15 @@ def test_an_ingest_that_finds_nothing_new_imports_no_engine(tmp_path):
     result = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
     assert "Nothing new" in result.stderr
+
+
+def test_compiled_kernels_run_without_numba(tmp_path):
+    (calls := tmp_path / "calls.csv").write_text("src,dst,time\na,b,2024-01-01\n")
+    leidendb.compile()
+    script = "import sys; from leidendb.cli import main; main(standalone_mode=False); assert 'numba' not in sys.modules"
+    command = [sys.executable, "-c", script, "ingest", tmp_path / "store", calls]
+    subprocess.run(command, cwd=Path(__file__).parents[1], check=True)
+    assert leidendb.open(tmp_path / "store").status().edges == 1
 
 
 def test_importing_a_notebooks_kernel_puts_no_bar_in_a_log(monkeypatch):

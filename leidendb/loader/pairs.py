@@ -112,7 +112,7 @@ def _apply(
     last_clear: int,
 ) -> tuple[int, int]:
     """One step, whose entering rows are in order. Returns the numbers of entries and of journal rows."""
-    noted = count - count  # a literal 0 would compile `_note` twice
+    noted = 0
     for position in range(count if last_clear >= 0 else 0):
         noted = _note(entries, journal, positions, noted, position)
         _cancel(entries, position)

@@ -12,7 +12,7 @@ from leidendb.engine import Graph
 def columns(weights):
     """`{(src, dst): weight}` as the sorted arrays that `Engine.assign` takes."""
     pairs = sorted(weights)
-    src, dst = np.array(pairs, np.int32).reshape(-1, 2).T
+    src, dst = np.array(pairs, np.int32).reshape(-1, 2).T.copy()
     return src, dst, np.array([weights[pair] for pair in pairs], float)
 
 

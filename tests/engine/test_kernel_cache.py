@@ -5,9 +5,9 @@ import sys
 import tempfile
 
 import pytest
-from numba.core.compiler import CompileResult
 
-from leidendb.engine.runtime import kernel_cache, lean_compiler
+from leidendb.engine.runtime import compiler, entry_point, jit, kernel_cache
+from leidendb.progress import on_compilation
 
 CALLEE = "from leidendb.engine.runtime.jit import inlined\n@inlined\ndef factor(): return {}\n"
 CALLER = """
@@ -38,9 +38,11 @@ def run_afresh():
     kernel_cache._source_digest.cache_clear()
     kernel_cache._read_source.cache_clear()
     scale = importlib.import_module("cached_caller").scale
-    result = scale(10)
+    compiled = []
+    with on_compilation(lambda: compiled.append(1)):
+        result = scale(10)
     del sys.modules["cached_caller"], sys.modules["cached_callee"]
-    return result, bool(scale.stats.cache_hits)
+    return result, not compiled
 
 
 def test_editing_a_callee_in_another_file_recompiles(source):
@@ -67,16 +69,15 @@ def test_folders_that_cannot_be_written_are_passed_over(source, tmp_path):
     assert [run_afresh(), run_afresh()] == [(20, False), (20, False)]
 
 
-@pytest.mark.parametrize("private", ["_rebuild", "_reduce"])
-def test_kernels_compile_if_the_private_parts_of_numba_change(source, monkeypatch, caplog, private):
-    kernel_cache._warn_once.cache_clear()
-    monkeypatch.setattr(CompileResult, private, lambda: None)
+def test_kernels_compile_if_the_private_parts_of_numba_change(source, monkeypatch, caplog):
+    jit._warn_once.cache_clear()
+    monkeypatch.setattr(compiler, "IS_TRIED", False)
+    monkeypatch.setattr(entry_point, "entry_point", lambda: None)
     assert [run_afresh(), run_afresh()] == [(20, False), (20, False)]
     [warning] = caplog.messages
     assert "each run compiles again" in warning
 
 
 def test_an_untried_numba_compiles_in_its_own_way(source, monkeypatch):
-    monkeypatch.setattr(lean_compiler, "_TRIED", False)
-    assert lean_compiler.lean_options(_nrt=False, unheard_of=True) == {"_nrt": False}
+    monkeypatch.setattr(compiler, "IS_TRIED", False)
     assert [run_afresh(), run_afresh()] == [(20, False), (20, True)]

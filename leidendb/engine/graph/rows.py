@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..runtime.intrinsics import prefetch, signed, unsigned
+from ..runtime.intrinsics import prefetch, signed
 from ..runtime.jit import inlined, kernel
 
-# Unsigned indices spare Numba's test for negative positions in every inner loop.
 INDEX: Any = np.uint32
 NO_INDEX = 2**32 - 1
 CACHED_VERTICES = 100_000  # arrays up to this length stay in a core's cache, and need no prefetching
@@ -47,7 +46,7 @@ def allocate_entries(count: int) -> tuple[np.ndarray, np.ndarray]:
 def add_to_tally(tally: Tally, count: int, key: int, weight: float) -> int:
     """Return the new number of distinct keys. It has no branch, as that one could not be predicted."""
     before = tally.weight[key]
-    tally.keys[unsigned(count)] = key
+    tally.keys[count] = key
     tally.weight[key] = before + weight
     return count + (before == 0.0)
 
@@ -56,17 +55,17 @@ def add_to_tally(tally: Tally, count: int, key: int, weight: float) -> int:
 def prefetch_rows(rows: Rows, by_vertex: np.ndarray, vertices: np.ndarray, position: int, end: int) -> None:
     """While `vertices[position]` is scanned, fetch in three stages what the scans after it will read."""
     if position + 18 < end:
-        prefetch(rows.start, vertices[unsigned(position + 18)])
-        prefetch(rows.stop, vertices[unsigned(position + 18)])
+        prefetch(rows.start, vertices[position + 18])
+        prefetch(rows.stop, vertices[position + 18])
     if position + 12 < end:
-        vertex = vertices[unsigned(position + 12)]
+        vertex = vertices[position + 12]
         for entry in range(rows.start[vertex], rows.stop[vertex], 8):
             prefetch(rows.neighbor, entry)
             prefetch(rows.weight, entry)
         prefetch(rows.neighbor, rows.stop[vertex] - 1)
         prefetch(rows.weight, rows.stop[vertex] - 1)
     if position + 6 < end and len(by_vertex) > CACHED_VERTICES:
-        prefetch_neighbors(rows, by_vertex, vertices[unsigned(position + 6)])
+        prefetch_neighbors(rows, by_vertex, vertices[position + 6])
 
 
 @inlined
@@ -75,7 +74,7 @@ def prefetch_neighbors(rows: Rows, by_vertex: np.ndarray, vertex: int) -> None:
     first, last = signed(rows.start[vertex]), signed(rows.stop[vertex]) - 1
     while first <= last:
         for step in range(4):
-            prefetch(by_vertex, rows.neighbor[unsigned(min(first + step, last))])
+            prefetch(by_vertex, rows.neighbor[min(first + step, last)])
         first += 4
 
 

@@ -128,7 +128,7 @@ def _book_member(books: Books, rows: Rows, vertex: int, level: int, sign: int) -
 @subroutine
 def move(books: Books, rows: Rows, vertex: int, level: int, slot: int) -> None:
     """Take a vertex out of its communities from `level` down, and put it in `slot` at that level, if not 0."""
-    touch(books, vertex, level - level)  # a literal 0 would compile it twice
+    touch(books, vertex, 0)
     for deeper in range(books.path.shape[1] - 2, level - 1, -1):
         if books.path[vertex, deeper]:
             _book_member(books, rows, vertex, deeper, signed(-1))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..graph.rows import Rows, Tally, add_to_tally
-from ..runtime.intrinsics import signed, unsigned
+from ..runtime.intrinsics import signed
 from ..runtime.jit import inlined, kernel
 from .books import Books, move
 
@@ -45,7 +45,7 @@ def settle(
                 degree += 2 * weight
             elif path[neighbor, level - 1] == parent:
                 degree += weight
-                count = add_to_tally(tally, count, unsigned(path[neighbor, level]), weight)
+                count = add_to_tally(tally, count, path[neighbor, level], weight)
         cost = resolution * degree / (2 * records[parent].inner)
         best, best_score = own, 0.0
         if records[own].size > 1:
@@ -133,6 +133,6 @@ def list_members(books: Books, rows: Rows, slots: np.ndarray, marks: np.ndarray,
                     end += 1
             head += 1
         if end < first + record.size:
-            raise RuntimeError("A community is not connected.")
+            raise RuntimeError  # the community is not connected
         for vertex in found[first:end]:
             marks[vertex] = 0

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..graph.rows import INDEX, Rows, Tally, add_to_tally, allocate_entries, new_tally, prefetch_rows
-from ..runtime.intrinsics import atomic_add, signed, unsigned
+from ..runtime.intrinsics import atomic_add, signed
 from ..runtime.jit import kernel
 from ..runtime.threads import claim_groups, new_counter, run_together
 from .level import Groups, Level
@@ -75,8 +75,8 @@ def sum_rows(
             coarse.start[part], coarse.stop[part] = start, start + count
             for index in range(count):
                 other = tally.keys[index]
-                coarse.neighbor[unsigned(start + index)] = other
-                coarse.weight[unsigned(start + index)] = tally.weight[other]
+                coarse.neighbor[start + index] = other
+                coarse.weight[start + index] = tally.weight[other]
                 tally.weight[other] = 0.0
             total += count
     atomic_add(written, 0, total)

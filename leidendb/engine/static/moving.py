@@ -160,14 +160,14 @@ def _propose(
         for block in range(low, high, 8):
             if any_of_eight(awake, theirs + block):
                 for vertex in range(block, min(block + 8, high)):
-                    awake[unsigned(now + vertex)] |= awake[unsigned(theirs + vertex)]
-                    awake[unsigned(theirs + vertex)] = 0
+                    awake[now + vertex] |= awake[theirs + vertex]
+                    awake[theirs + vertex] = 0
     for block in range(low, high, 8):  # in later sweeps few are awake
         if any_of_eight(awake, now + block):
             for vertex in range(block, min(block + 8, high)):
-                movers[unsigned(end)] = vertex
-                end += awake[unsigned(now + vertex)]
-                awake[unsigned(now + vertex)] = 0
+                movers[end] = vertex
+                end += awake[now + vertex]
+                awake[now + vertex] = 0
     everyone_again = plan.rules.cold and sweep == 0
     # In a fixed order, each vertex on a slope of weights would follow a neighbour that then leaves.
     stretch = _SHUFFLED_TOGETHER if plan.proposed else max(size, 1)
@@ -196,7 +196,7 @@ def _propose(
             continue
         for entry in range(rows.start[vertex], rows.stop[vertex]):
             neighbor = rows.neighbor[entry]
-            awake[unsigned(later + neighbor)] |= _label_seen(label, plan, low, neighbor) != best
+            awake[later + neighbor] |= _label_seen(label, plan, low, neighbor) != best
     shared.num_movers[lane] = kept - first
 
 
@@ -254,7 +254,7 @@ def _flags(shared: Shared, thread: int, sweep: int) -> int:
 @inlined
 def _label_seen(label: np.ndarray, plan: Plan, low: int, vertex: int) -> int:
     in_chunk = unsigned(vertex - low) < unsigned(plan.chunk)
-    return label[unsigned(vertex + plan.proposed * in_chunk)]
+    return label[vertex + plan.proposed * in_chunk]
 
 
 @inlined

@@ -137,7 +137,7 @@ def _best_part(
     for entry in range(rows.start[vertex], rows.stop[vertex]):
         part = signed(draft.of_vertex[rows.neighbor[entry]])
         inside = unsigned(part - low) < unsigned(high - low)
-        count = add_to_tally(tally, count, unsigned(part if inside else own), rows.weight[entry])
+        count = add_to_tally(tally, count, part if inside else own, rows.weight[entry])
     cost = penalty * draft.mass[own]
     best, best_score = own, -5e-324  # a gain of exactly 0 is taken
     for index in range(count):
