@@ -34,10 +34,14 @@ class JournaledArray:
     def read(self, index: NDArray) -> NDArray:
         return self.values.take(index)
 
-    def write(self, index: NDArray, values: NDArray | int) -> None:
+    def opened(self, index: NDArray) -> NDArray:
+        """All values, for a kernel that may write at these places."""
         if self.journal is not None:
-            self.journal.append((index, self.read(index)))
-        self.values.put(index, values)
+            self.journal.append((index.copy(), self.read(index)))
+        return self.values
+
+    def write(self, index: NDArray, values: NDArray | int) -> None:
+        self.opened(index).put(index, values)
 
     def undo(self) -> None:
         for index, values in reversed(self.journal or []):

@@ -5,36 +5,47 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from leidendb.engine.runtime.jit import kernel
 from leidendb.tracking.arrays import Columns
 from leidendb.tracking.strength import can_be_solid
 
-FIGURES = ("community", "size", "inner_pairs", "pair_ends")
-_FIELDS = (*FIGURES, "solid_versions", "ended")
-CANDIDATE = np.dtype([(name, np.int64) for name in _FIELDS])
-_ID, _SIZE, _INNER_PAIRS, _, _SOLID_VERSIONS, _ENDED = range(len(_FIELDS))
+_FIGURES = ("community", "size", "inner_pairs", "pair_ends")
+CANDIDATE = np.dtype([(name, np.int64) for name in (*_FIGURES, "solid_versions", "ended")])
 
 
-def relisted(candidates: NDArray, closed: NDArray, opened: Columns, version: int, absence: int) -> NDArray:
+def as_candidates(opened: Columns) -> NDArray:
+    rows = np.zeros(len(opened["community"]), CANDIDATE)
+    for name in _FIGURES:
+        rows[name] = opened[name]
+    return rows
+
+
+def relisted(known: NDArray, closed: NDArray, opened: NDArray, version: int, absence: int) -> NDArray:
     """A new list, by id, after some ids' figures `closed` and others `opened`. Both are ascending.
 
     One that has been solid stays listed, with a size of 0 for `absence` versions after it has ended.
     """
-    known = candidates.view(np.int64).reshape(-1, len(_FIELDS))  # NumPy would copy records field by field
-    rows = np.zeros((len(opened["community"]), len(_FIELDS)), np.int64)
-    for column, name in enumerate(FIGURES):
-        rows[:, column] = opened[name]
-    outdated = _among(known[:, _ID], closed)
-    if (proving := known[:, _SOLID_VERSIONS] > 0).any():
-        known = known.copy()
-        known[outdated, _SIZE:_SOLID_VERSIONS], known[outdated, _ENDED] = 0, version
-        again = _among(known[:, _ID], rows[:, _ID])
-        rows[rows[:, _ID].searchsorted(known[again, _ID]), _SOLID_VERSIONS] = known[again, _SOLID_VERSIONS]
-        may_return = proving & (known[:, _ENDED] >= version - absence)
-        outdated = again | ((known[:, _SIZE] == 0) & ~may_return)
-    rows = rows[(rows[:, _SOLID_VERSIONS] > 0) | can_be_solid(rows[:, _SIZE], rows[:, _INNER_PAIRS])]
-    rows = np.concatenate((known[~outdated], rows))
-    return rows[rows[:, _ID].argsort(kind="stable")].view(CANDIDATE).ravel()
+    rows = np.empty(len(known) + len(opened), CANDIDATE)
+    return rows[: _merge(known, closed, opened, version, absence, rows)]
 
 
-def _among(ids: NDArray, ascending: NDArray) -> NDArray:
-    return ascending.searchsorted(ids) < ascending.searchsorted(ids, "right")
+@kernel
+def _merge(
+    known: NDArray, closed: NDArray, opened: NDArray, version: int, absence: int, rows: NDArray
+) -> int:
+    old = new = shut = count = 0
+    while old < len(known) or new < len(opened):
+        row = rows[count]
+        if old == len(known) or (new < len(opened) and opened[new].community <= known[old].community):
+            rows[count], new = opened[new], new + 1
+            if old < len(known) and known[old].community == row.community:
+                row.solid_versions, old = known[old].solid_versions, old + 1
+            count += row.solid_versions > 0 or can_be_solid(row.size, row.inner_pairs)
+            continue
+        rows[count], old = known[old], old + 1
+        while shut < len(closed) and closed[shut] < row.community:
+            shut += 1
+        if shut < len(closed) and closed[shut] == row.community:
+            row.size, row.inner_pairs, row.pair_ends, row.ended = 0, 0, 0, version
+        count += row.size > 0 or (row.solid_versions > 0 and row.ended >= version - absence)
+    return count

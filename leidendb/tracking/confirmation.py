@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leidendb.tracking.arrays import Columns, JournaledArray, tally
-from leidendb.tracking.candidates import CANDIDATE, FIGURES, relisted
-from leidendb.tracking.events import BIRTH, DEATH, MERGE, RESURGENCE, SPLIT
+from leidendb.tracking.candidates import CANDIDATE, as_candidates, relisted
+from leidendb.tracking.events import BIRTH, DEATH, GROW, MERGE, RESURGENCE, SPLIT
 from leidendb.tracking.matching import main_partners
 from leidendb.tracking.stays import Stays
-from leidendb.tracking.strength import strength
+from leidendb.tracking.strength import measure
 from leidendb.tracking.tracker import Step
 
 # An ENDING community has ended too lately to be sure of it. An ENDED one that returns must prove itself again.
@@ -27,6 +27,10 @@ _CONFIRMED = np.dtype(
     [(name, np.int64) for name in ("confirmed_version", "version", "event", "community", "other", "size")]
     + [("strength", np.float64)]
 )
+_BOUNDS = np.array(
+    [MERGE, RESURGENCE, GROW], np.int8
+)  # a step lists its events by kind: deaths follow merges
+
 Members = Callable[[NDArray], NDArray]  # from ids in use to their vertices, in any order
 
 
@@ -56,18 +60,23 @@ class Confirmer:
 
     def step(self, version: int, step: Step, nodes: int, pairs: int, members: Members) -> None:
         """Take in a version's changes. Call `wait` for the versions before it first, while `members` are theirs."""
-        opened, events = step.stats_opened, step.events
-        self.standing.reserve(int(opened["community"].max(initial=0)) + 1)
-        vertices = tally(np.concatenate((step.joined["vertex"], step.left["vertex"])))[0]
-        entered = np.zeros(len(vertices), np.int64)
-        entered[vertices.searchsorted(step.joined["vertex"])] = step.joined["community"]
-        left = self.stays.move(version, vertices, entered)
-        self.ledger = self.ledger._replace(nodes=nodes, pairs=pairs)
+        opened, events = as_candidates(step.stats_opened), step.events
+        self.standing.reserve(int(opened[-1]["community"]) + 1 if len(opened) else 0)
+        vertices, left = self.stays.move(version, step.joined, step.left["vertex"])
 
-        self._call_off_ends(events["community"][events["event"] == RESURGENCE])
-        ended = events["community"][(events["event"] == MERGE) | (events["event"] == DEATH)]
-        ended = ended[_is_alive(self.state_of(ended))]
-        weakened = self._measure_established(opened, ended)
+        self.ledger = _Ledger(self.ledger.version, nodes, pairs, *self.ledger[3:])
+        ends, returns, resizings = events["event"].searchsorted(_BOUNDS).tolist()
+        if returns < resizings:
+            self._call_off_ends(events["community"][returns:resizings])
+        if len(weakened := (ended := events["community"][ends:returns])):
+            ended = ended[_is_alive(self.state_of(ended))]
+            weakened = ended[self.state_of(ended) == SOLID]
+        state = self.state_of(opened["community"])
+        if np.count_nonzero(state):
+            weakened = np.concatenate((weakened, self._measure_established(opened, state, ended)))
+            unproven = opened[(state == UNPROVEN) | (state == ENDED)]
+        else:
+            unproven = opened
         if len(weakened):
             living = weakened[np.isin(weakened, opened["community"])]
             stayers = np.setdiff1d(members(living), vertices, assume_unique=True)
@@ -77,9 +86,6 @@ class Confirmer:
             )
         if len(ended):
             self._begin_ends(version, ended)
-        state = self.state_of(opened["community"])
-        to_prove = (state == UNPROVEN) | (state == ENDED)
-        unproven = {name: opened[name][to_prove] for name in FIGURES}
         candidates = relisted(
             self.ledger.candidates, step.stats_closed["community"], unproven, version, self._absence
         )
@@ -90,11 +96,11 @@ class Confirmer:
         """Count the versions up to `until`, in which the graph is as it is now."""
         while (ledger := self.ledger).version < until:
             candidates = ledger.candidates
-            strengths = self._strength(candidates)
-            solid = (strengths >= 1) & (candidates["size"] >= self._min_size)
-            if not (ledger.ending or solid.any()):
-                self.ledger = ledger._replace(version=until)
+            strengths, num_solid = self._strength(candidates)
+            if not (ledger.ending or num_solid):
+                self.ledger = _Ledger(until, *ledger[1:])
                 return
+            solid = (strengths >= 1) & (candidates["size"] >= self._min_size)
             candidates = candidates.copy()
             ending = np.fromiter(ledger.ending, np.int64, len(ledger.ending))
             due = self.standing.read(ending)["ended"] + self._settle - 1
@@ -152,9 +158,9 @@ class Confirmer:
             self.standing.values[name][state["known"]] = state[name]
         self.stays.restore(state)
 
-    def _strength(self, figures: NDArray | Columns) -> NDArray:
-        counts = figures["size"], figures["inner_pairs"], figures["pair_ends"]
-        return strength(*counts, self.ledger.nodes, self.ledger.pairs)
+    def _strength(self, figures: NDArray) -> tuple[NDArray, int]:
+        strengths = np.empty(len(figures))
+        return strengths, measure(figures, self.ledger.nodes, self.ledger.pairs, self._min_size, strengths)
 
     def _set(self, ids: NDArray, **fields: NDArray | int) -> None:
         standing = self.standing.read(ids)
@@ -172,24 +178,18 @@ class Confirmer:
             self._set(returned, state=WEAK)
             self._forget("ending", returned)
 
-    def _measure_established(self, opened: Columns, ended: NDArray) -> NDArray:
-        """Returns those that were solid until this version."""
-        changed = _is_alive(self.state_of(opened["community"]))
+    def _measure_established(self, opened: NDArray, state: NDArray, ended: NDArray) -> NDArray:
+        """Returns those that live on, and were solid until this version."""
+        changed = _is_alive(state)
         if len(ended):
             changed &= ~np.isin(opened["community"], ended)
-        weakened = ended[self.state_of(ended) == SOLID]
-        if not changed.any():
-            return weakened
-        ids = opened["community"][changed]
-        strengths, before = (
-            self._strength({name: opened[name][changed] for name in FIGURES}),
-            self.state_of(ids),
-        )
+        opened, before = opened[changed], state[changed]
+        ids, (strengths, _) = opened["community"], self._strength(opened)
         solid = strengths >= 1
         self._set(ids[solid], state=SOLID, strength=strengths[solid])
         if len(recovered := ids[solid & (before == WEAK)]):
             self._forget("cores", recovered)
-        return np.concatenate((weakened, ids[~solid & (before == SOLID)]))
+        return ids[~solid & (before == SOLID)]
 
     def _keep_cores(self, vertices: NDArray, community: NDArray) -> None:
         order = np.lexsort((vertices, community))

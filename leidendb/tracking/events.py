@@ -16,18 +16,16 @@ _COLUMNS = ("event", "community", "other", "size_before", "size_after")
 class EventRows:
     """Collects a step's events. A community has at most one in a step."""
 
-    def __init__(self) -> None:
-        self._blocks = [np.zeros((len(_COLUMNS), 0), np.int64)]
+    def __init__(self, capacity: int) -> None:
+        self.table, self.count = np.empty((len(_COLUMNS), capacity), np.int64), 0
 
     def add(self, event: NDArray | int, *columns: NDArray | int) -> None:
         """`columns` are community, other, size_before and size_after. One number stands for every row."""
-        block = np.empty((len(_COLUMNS), np.size(columns[0])), np.int64)
+        first, self.count = self.count, self.count + np.size(columns[0])
         for row, values in enumerate((event, *columns)):
-            block[row] = values
-        self._blocks.append(block)
+            self.table[row, first : self.count] = values
 
     def columns(self) -> Columns:
         """In order of event, then community."""
-        table = np.concatenate(self._blocks, axis=1)
-        columns = dict(zip(_COLUMNS, table.take(np.lexsort((table[1], table[0])), axis=1), strict=True))
-        return columns | {"event": columns["event"].astype(np.int8)}
+        table = self.table.take(np.lexsort(self.table[1::-1, : self.count]), axis=1)
+        return {name: table[row] if row else table[0].astype(np.int8) for row, name in enumerate(_COLUMNS)}

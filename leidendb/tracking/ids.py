@@ -37,7 +37,9 @@ class Ids:
     def bury(self, vertex: NDArray, community: NDArray, size: NDArray) -> None:
         """Keep the last members, ascending, of the communities that die in this version."""
         died = np.full(len(vertex), self.version, np.int32)
-        self.graveyard = self.graveyard.adding(Graves(vertex, community, died, size), _died_from(self.since))
+        self.graveyard = self.graveyard.adding(
+            Graves(vertex.astype(np.int32), community, died, size), _died_from(self.since)
+        )
 
     def open_graves(self, vertices: NDArray) -> Graves:
         """The rows of these vertices, for the communities that can come back in this version."""

@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from leidendb.engine.runtime.jit import kernel
 from leidendb.tracking.transition import Overlaps
-
-_FEW_PAIRS = 32
 
 
 def related(shared: NDArray, old_size: NDArray, new_size: NDArray) -> NDArray:
@@ -32,31 +31,18 @@ def main_partners(
 
 def match(pairs: Overlaps, old_id: NDArray, new_rank: NDArray) -> Overlaps:
     """The pairs that win. `old_id` and `new_rank` are given for each pair, and break ties in that order."""
-    waiting = np.lexsort((new_rank, old_id, -pairs.shared))
-    winners = []
-    # A pair that comes first for both its ends wins whatever the rest do, so a round settles many at once.
-    while len(waiting) > _FEW_PAIRS:
-        source, target = (
-            np.unique(side[waiting], return_index=True, return_inverse=True)[1:]
-            for side in (pairs.source, pairs.target)
-        )
-        leader_of_source, leader_of_target = (first[inverse] for first, inverse in (source, target))
-        wins = leader_of_source == leader_of_target
-        winners.append(waiting[wins])
-        before, waiting = len(waiting), waiting[~(wins[leader_of_source] | wins[leader_of_target])]
-        if 8 * len(waiting) > 7 * before:
-            break  # a chain in which each pair waits for the one before: rounds would take quadratic time
-    winners.append(_match_in_turn(pairs, waiting))
-    return pairs.where(np.concatenate(winners))
+    order = np.lexsort((new_rank, old_id, -pairs.shared))
+    taken = np.zeros((2, np.maximum(pairs.source, pairs.target).max(initial=0) + 1), bool)
+    return pairs.where(order[: _win_in_turn(pairs.source, pairs.target, order, taken)])
 
 
-def _match_in_turn(pairs: Overlaps, waiting: NDArray) -> NDArray:
-    sources, targets, winners = set(), set(), []
-    for pair, source, target in zip(
-        waiting.tolist(), pairs.source[waiting].tolist(), pairs.target[waiting].tolist(), strict=True
-    ):
-        if source not in sources and target not in targets:
-            sources.add(source)
-            targets.add(target)
-            winners.append(pair)
-    return np.array(winners, np.intp)
+@kernel
+def _win_in_turn(source: NDArray, target: NDArray, order: NDArray, taken: NDArray) -> int:
+    """Moves the winners to the front of `order`, and returns their number."""
+    count = 0
+    for pair in order:
+        if not (taken[0, source[pair]] or taken[1, target[pair]]):
+            taken[0, source[pair]] = taken[1, target[pair]] = True
+            order[count] = pair
+            count += 1
+    return count

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from leidendb.engine.runtime.jit import kernel
 from leidendb.tracking.arrays import Columns, JournaledArray
 
 _KEPT = 4  # so a member may have been away once, and its origin is still known
@@ -21,15 +22,14 @@ class Stays(JournaledArray):
     def community(self, vertices: NDArray) -> NDArray:
         return self.values["community"][vertices, 0].astype(np.int64)
 
-    def move(self, version: int, vertices: NDArray, communities: NDArray) -> NDArray:
-        """`vertices` is ascending. Returns the communities that they left."""
-        self.reserve(int(vertices[-1]) + 1 if len(vertices) else 0)
-        stays = self.read(vertices)
-        for name, newest in (("community", communities), ("since", version)):
-            stays[name][:, 1:] = stays[name][:, :-1]
-            stays[name][:, 0] = newest
-        self.write(vertices, stays)
-        return stays["community"][:, 1].astype(np.int64)
+    def move(self, version: int, joined: Columns, leavers: NDArray) -> tuple[NDArray, NDArray]:
+        """Both are ascending. Returns the vertices of either, and the communities that they left."""
+        joiners = joined["vertex"]
+        vertices = np.concatenate((joiners, leavers))
+        self.reserve(int(vertices.max(initial=0)) + 1)
+        stays, left = self.opened(vertices).view(np.int32), np.empty(len(vertices), np.int64)
+        count = _move(stays, version, joiners, joined["community"], leavers, vertices, left)
+        return vertices[:count], left[:count]
 
     def gathered(self, members: NDArray, group: NDArray, size: NDArray) -> NDArray:
         """By group: the first version from which its community has held half of these, its present members."""
@@ -65,3 +65,28 @@ class Stays(JournaledArray):
         self.reserve(used)
         for name in ("community", "since"):
             self.values[name][:used] = state[f"stay_{name}"].T
+
+
+@kernel
+def _move(
+    stays: NDArray,
+    version: int,
+    joiners: NDArray,
+    communities: NDArray,
+    leavers: NDArray,
+    vertices: NDArray,
+    left: NDArray,
+) -> int:
+    """`stays` has each vertex's record as plain numbers."""
+    joins = leaves = count = 0
+    while joins < len(joiners) or leaves < len(leavers):
+        is_joiner = leaves == len(leavers) or (joins < len(joiners) and joiners[joins] <= leavers[leaves])
+        vertex = joiners[joins] if is_joiner else leavers[leaves]
+        record = stays[2 * _KEPT * vertex :]
+        vertices[count], left[count] = vertex, record[0]
+        for place in range(2 * _KEPT - 1, 0, -1):
+            record[place] = record[place - 1]
+        record[0], record[_KEPT] = communities[joins] if is_joiner else 0, version
+        joins, count = joins + is_joiner, count + 1
+        leaves += leaves < len(leavers) and leavers[leaves] == vertex
+    return count

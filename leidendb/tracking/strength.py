@@ -9,32 +9,49 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
 from numpy.typing import NDArray
+
+from leidendb.engine.runtime.jit import inlined, kernel
 
 _MARGIN = 1.3  # Leiden's best finds in random graphs come close to 1 without it
 
 
-def can_be_solid(size: NDArray, inner_pairs: NDArray) -> NDArray:
+@inlined
+def can_be_solid(size: int, inner_pairs: int) -> bool:
     """A tree or a single cycle shows nothing, since any connected community has about that many edges."""
     return inner_pairs > size
 
 
-def strength(size: NDArray, inner_pairs: NDArray, pair_ends: NDArray, nodes: int, pairs: int) -> NDArray:
-    """1 or more is solid. `pair_ends` sums the members' numbers of neighbours. No count includes self-loops."""
-    if not (pairs and len(size)):
-        return np.zeros(len(size))
-    inside = np.minimum(pair_ends / (2 * pairs), 1)
-    outside, crossing = 1 - inside, pair_ends - 2 * inner_pairs
-    # The pairs inside, across and outside, then the nodes inside and outside: five terms of one shape.
-    seen = np.array([inner_pairs, crossing, pairs - inner_pairs - crossing, size, nodes - size], float)
-    expected = np.empty_like(seen)
-    expected[:3], expected[3:] = (
-        pairs * np.array([inside * inside, 2 * inside * outside, outside * outside]),
-        nodes,
+@kernel
+def measure(figures: NDArray, nodes: int, pairs: int, min_size: int, strengths: NDArray) -> int:
+    """Fills `strengths`, where 1 or more is solid. Returns how many of at least `min_size` are.
+
+    `figures` are records of size, inner_pairs and pair_ends, the sum of the members' numbers of neighbours.
+    No count includes self-loops.
+    """
+    solid = 0
+    for row in range(len(figures)):
+        one = figures[row]
+        strengths[row] = _strength(one.size, one.inner_pairs, one.pair_ends, nodes, pairs) if pairs else 0.0
+        solid += strengths[row] >= 1 and one.size >= min_size
+    return solid
+
+
+@inlined
+def _strength(size: int, inner_pairs: int, pair_ends: int, nodes: int, pairs: int) -> float:
+    inside = min(pair_ends / (2 * pairs), 1.0)
+    outside, crossing, expected = 1 - inside, pair_ends - 2 * inner_pairs, pairs * (inside * inside)
+    if inner_pairs <= expected:
+        return 0.0
+    evidence = (
+        _surprise(inner_pairs, expected)
+        + _surprise(crossing, pairs * (2 * inside * outside))
+        + _surprise(pairs - inner_pairs - crossing, pairs * (outside * outside))
     )
-    counts = np.minimum(seen, expected) > 0
-    surprise = seen * np.log(np.divide(seen, expected, out=np.ones_like(seen), where=counts))
-    evidence = (surprise[0] + surprise[1] + surprise[2]) * (inner_pairs > expected[0])
-    cost = math.log(pairs + 1) / 2 - surprise[3] - surprise[4]
-    return np.minimum(np.maximum(evidence, 0) / (_MARGIN * cost), inner_pairs / (size + 1))
+    cost = math.log(pairs + 1) / 2 - _surprise(size, float(nodes)) - _surprise(nodes - size, float(nodes))
+    return min(max(evidence, 0.0) / (_MARGIN * cost), inner_pairs / (size + 1))
+
+
+@inlined
+def _surprise(seen: int, expected: float) -> float:
+    return seen * math.log(seen / expected) if seen > 0 and expected > 0 else 0.0

@@ -13,11 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from leidendb.tracking.arrays import Columns, JournaledArray, tally
+from leidendb.tracking.arrays import Columns, JournaledArray
 from leidendb.tracking.graveyard import Graveyard
 from leidendb.tracking.ids import Bequests, Ids
+from leidendb.tracking.intervals import member_intervals, stats_intervals
 from leidendb.tracking.succession import Succession
-from leidendb.tracking.transition import Claims, Moves, Partition, Transition
+from leidendb.tracking.transition import Claims, Moves, Partition, Transition, find_moves
 
 _FIELDS = {
     "id": np.int64,  # 0: the label is not in use
@@ -29,8 +30,6 @@ _FIELDS = {
     "size_at_event": np.int64,
 }
 _COMMUNITY = np.dtype(list(_FIELDS.items()))
-_NOISE = 1e-9
-_OUTSIDE = np.zeros(1, np.int32)
 NO_CLAIMS = Claims(np.zeros(0, np.int32), np.zeros(0, np.int64))
 
 
@@ -58,7 +57,7 @@ class Tracker:
         self._label = JournaledArray(np.int32)  # by vertex
         self._member_from = JournaledArray(np.int32)  # by vertex
         self._communities = JournaledArray(_COMMUNITY)  # by label
-        self._slot = JournaledArray(np.intp)  # by label; scratch for one step
+        self._slot = JournaledArray(np.int32)  # by label; scratch for one step
         self._holder = JournaledArray(np.int32)  # by id: its label
         self._journaled = (
             self._holder,
@@ -90,28 +89,30 @@ class Tracker:
         if len(claims.holder):
             holders = self.labels_of(claims.community)
             unmet = holders != claims.holder
-            touched = np.concatenate((touched, claims.holder[unmet], holders[unmet]))
+            touched = np.concatenate((touched, claims.holder[unmet], holders[unmet]), dtype=np.int32)
         involved, moves = self._find_moves(vertices, labels, touched)
         old = self._communities.read(involved)
         if len(claims.holder):
             claims, held_by = self._in_slots(claims, holders, involved)
             unmet = claims.holder != held_by
             disputed = np.concatenate((claims.holder[unmet], held_by[unmet]))
-        change = Transition(moves, old["size"], self._min_size, disputed)
+        change = Transition(moves, old, self._min_size, disputed)
         if change.is_contested:
             self._list_stayers(change, involved, partition)
         succession = Succession(change, old, self._ids, claims, held_by)
-        old_id, new_id = old["id"], succession.new["id"]
-
-        joined, left, moved = self._update_members(change.moves, old_id, new_id)
-        stats_opened, stats_closed = self._update_stats(succession, involved, partition)
-        self._label.write(moves.vertex, involved[moves.target])
-        self._communities.write(involved, succession.new)
+        new, listed = succession.new, change.moves.vertex
+        joined, left, moved = member_intervals(
+            change.moves, old, new, self._member_from.opened(listed), version
+        )
+        stats_opened, stats_closed = stats_intervals(change.slots, old, new, involved, partition, version)
+        self._label.write(moves.vertex, involved.take(moves.target))
+        self._communities.write(involved, new)
         if change.is_contested:
             self._holder.reserve(self._ids.next_id)
-            self._holder.write(old_id, 0)
-            self._holder.write(new_id[new_id > 0], involved[new_id > 0])
-        flows = change.flows(old_id, new_id)
+            self._holder.write(old["id"], 0)
+            self._holder.write(new["id"], involved)
+            self._holder.values[0] = 0
+        flows = change.flows(old, new)
         return Step(joined, left, stats_opened, stats_closed, flows, succession.events.columns(), moved)
 
     def labels_of(self, ids: NDArray) -> NDArray:
@@ -187,68 +188,21 @@ class Tracker:
         if len(vertices):
             self._label.reserve(int(vertices[-1]) + 1)
             self._member_from.reserve(int(vertices[-1]) + 1)
-        before, after = self._label.read(vertices), labels + 1
-        differs = before != after
-        vertices, before, after = vertices[differs], before[differs], after[differs]
-        involved = tally(np.concatenate((_OUTSIDE, before, after, touched + 1), dtype=np.int32))[0]
-        self._communities.reserve(int(involved[-1]) + 1)
-        self._slot.reserve(int(involved[-1]) + 1)
-        self._slot.write(involved, np.arange(len(involved)))
-        return involved, Moves(vertices, self._slot.read(before), self._slot.read(after))
+        highest = int(np.concatenate((labels, touched)).max(initial=0)) + 1
+        self._communities.reserve(highest + 1)
+        self._slot.reserve(len(self._communities.values))
+        return find_moves(self._label.values, self._slot.values, vertices, labels, touched)
 
-    @staticmethod
-    def _in_slots(claims: Claims, holders: NDArray, involved: NDArray) -> tuple[Claims, NDArray]:
+    def _in_slots(self, claims: Claims, holders: NDArray, involved: NDArray) -> tuple[Claims, NDArray]:
         """The claims of the involved labels, and the slot that holds each one's id."""
-        slots = involved.searchsorted(claims.holder + 1).clip(max=len(involved) - 1)
+        slots = self._slot.read(claims.holder + 1).clip(max=len(involved) - 1)
         counts = involved[slots] == claims.holder + 1
-        return Claims(slots[counts], claims.community[counts]), involved.searchsorted(holders[counts] + 1)
+        return Claims(slots[counts], claims.community[counts]), self._slot.read(holders[counts] + 1)
 
     def _list_stayers(self, change: Transition, involved: NDArray, partition: Partition) -> None:
         """After this, `change.moves` has every old and new member of the slots that are not steady."""
-        labels = involved[~change.steady & (change.stayers > 0)] - 1
+        labels = involved[~change.slots["steady"] & (change.slots["stayers"] > 0)] - 1
         if len(labels):
             members = np.sort(partition.members(labels))
             # The stored label of a member that moved is stale, but `including` leaves those out.
             change.moves = change.moves.including(members, self._slot.read(self._label.read(members)))
-
-    def _update_members(self, moves: Moves, old_id: NDArray, new_id: NDArray) -> tuple[Columns, Columns, int]:
-        before, after = old_id[moves.source], new_id[moves.target]
-        differs = before != after
-        joins, leaves = differs & (after > 0), differs & (before > 0)
-        joiners, leavers = moves.vertex[joins], moves.vertex[leaves]
-        left = {"vertex": leavers, "valid_from": self._member_from.read(leavers)}
-        self._member_from.write(moves.vertex[differs], self._ids.version * joins[differs])
-        return {"vertex": joiners, "community": after[joins]}, left, int(np.count_nonzero(joins & leaves))
-
-    def _update_stats(
-        self, succession: Succession, involved: NDArray, partition: Partition
-    ) -> tuple[Columns, Columns]:
-        """Open and close intervals of statistics. `succession.new` comes with each predecessor's figures."""
-        old, new, size = succession.old, succession.new, succession.change.new_size
-        live = size.nonzero()[0]
-        _, internal_weight, volume = partition.totals(involved[live] - 1) if len(live) else np.zeros((3, 0))
-        differs = (
-            (size[live] != new["size"][live])
-            | _differ(internal_weight, new["internal_weight"][live])
-            | _differ(volume, new["volume"][live])
-            | (succession.predecessor[live] == 0)
-        )
-        closes = old["id"] > 0
-        closes[succession.predecessor[live[~differs]]] = False
-        opens = live[differs]
-        new["size"] = size
-        new["internal_weight"][opens] = internal_weight[differs]
-        new["volume"][opens] = volume[differs]
-        new["stats_from"][opens] = self._ids.version
-        opened = _by_id(new, opens, size="size", internal_weight="internal_weight", volume="volume")
-        return opened, _by_id(old, closes.nonzero()[0], valid_from="stats_from")
-
-
-def _differ(first: NDArray, second: NDArray) -> NDArray:
-    return abs(first - second) > _NOISE * abs(second)
-
-
-def _by_id(communities: NDArray, slots: NDArray, **fields: str) -> Columns:
-    """The named columns of these slots, each from its field of `communities`."""
-    slots = slots[communities["id"][slots].argsort()]
-    return {name: communities[field][slots] for name, field in {"community": "id", **fields}.items()}

@@ -11,7 +11,16 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from leidendb.tracking.arrays import Columns, tally
+from leidendb.engine.runtime.jit import inlined, kernel
+from leidendb.tracking.arrays import Columns
+
+SLOT = np.dtype(
+    [(name, np.int64) for name in ("old_size", "new_size", "stayers", "predecessor", "rank")]
+    + [(name, np.int32) for name in ("last_move", "shared")]  # scratch
+    + [(name, np.bool_) for name in ("was_reported", "is_reported", "steady", "disputed", "unchanged")]
+    + [(name, np.bool_) for name in ("taken", "named", "ended", "starting", "fallen")],  # see `Succession`
+    align=True,
+)
 
 
 class Partition(Protocol):
@@ -34,7 +43,7 @@ class Moves(NamedTuple):
     def including(self, vertices: NDArray, slots: NDArray) -> Moves:
         """With those of `vertices` that are not listed yet, as staying in their `slots`."""
         if not len(self.vertex):
-            return Moves(vertices, slots, slots)
+            return Moves(*np.array([vertices, slots, slots], np.int64))
         stays = self.vertex.take(self.vertex.searchsorted(vertices), mode="clip") != vertices
         vertex = np.concatenate((self.vertex, vertices[stays]))
         order = vertex.argsort(kind="stable")
@@ -69,39 +78,123 @@ class Transition:
     and makes its slots `disputed`.
     """
 
-    def __init__(self, moves: Moves, old_size: NDArray, min_size: int, disputed: NDArray) -> None:
-        slots = len(old_size)
-        self.moves = moves
-        self.old_size = old_size
-        self.stayers = old_size - np.bincount(moves.source, minlength=slots)
-        self.new_size = self.stayers + np.bincount(moves.target, minlength=slots)
-        self.stayers[0] = self.new_size[0] = 0
-        self.was_reported = old_size >= min_size
-        self.is_reported = self.new_size >= min_size
-        mostly_stayed = 2 * self.stayers > np.maximum(old_size, self.new_size)
-        self.steady = mostly_stayed & (self.was_reported == self.is_reported)
-        self.steady[disputed] = False
-        self.is_contested = np.count_nonzero(self.steady) < np.count_nonzero(old_size + self.new_size)
+    def __init__(self, moves: Moves, old: NDArray, min_size: int, disputed: NDArray) -> None:
+        """`old` holds each slot's community before the step."""
+        self.moves, self.slots = moves, np.zeros(len(old), SLOT)
+        if len(disputed):
+            self.slots["disputed"][disputed] = True
+        self.is_contested = bool(_weigh(self.slots, moves, old, min_size))
+        table = np.empty((3, len(moves.vertex) + len(old)), np.int64)
+        count = _list_overlaps(self.slots, moves, np.empty(len(moves.vertex), np.int32), table)
+        self.overlaps = Overlaps(table[0, :count], table[1, :count], table[2, :count])
 
-        pairs, shared = tally(moves.source * slots + moves.target)
-        source, target = np.divmod(pairs, slots)
-        kept = self.stayers.nonzero()[0]
-        self.overlaps = Overlaps(
-            np.concatenate((source, kept)),
-            np.concatenate((target, kept)),
-            np.concatenate((shared, self.stayers[kept])),
-        )
-
-    def ranks(self) -> NDArray:
-        """Orders the new communities that are not steady: largest first, then by lowest vertex."""
-        lowest = np.full(len(self.new_size), len(self.moves.vertex))
-        np.minimum.at(lowest, self.moves.target, np.arange(len(self.moves.vertex)))
-        return lowest - self.new_size * (len(self.moves.vertex) + 1)
-
-    def flows(self, old_id: NDArray, new_id: NDArray) -> Columns:
+    def flows(self, old: NDArray, new: NDArray) -> Columns:
         """Every overlap but those of a community with its unchanged self."""
-        source, target, shared = self.overlaps
-        differs = (shared != self.old_size[source]) | (shared != self.new_size[target])
-        source, target, shared = old_id[source[differs]], new_id[target[differs]], shared[differs]
-        order = (source * (new_id.max() + 1) + target).argsort()
-        return {"from_community": source[order], "to_community": target[order], "nodes": shared[order]}
+        table = np.empty((4, len(self.overlaps.source)), np.int64)
+        count = _list_flows(self.slots, self.overlaps, old, new, table)
+        flows = table[1:].take(table[0, :count].argsort(), axis=1)
+        return {"from_community": flows[0], "to_community": flows[1], "nodes": flows[2]}
+
+
+def find_moves(
+    stored: NDArray, slot_of: NDArray, vertices: NDArray, labels: NDArray, touched: NDArray
+) -> tuple[NDArray, Moves]:
+    """The stored label of each slot, and the moves between slots. `slot_of` is scratch by stored label."""
+    involved = np.empty(min(2 * len(vertices) + len(touched) + 1, len(slot_of)), np.int32)
+    table = np.empty((3, len(vertices)), np.int64)
+    num_slots, count = _find_moves(stored, slot_of, vertices, labels, touched, involved, table)
+    return involved[:num_slots], Moves(table[0, :count], table[1, :count], table[2, :count])
+
+
+@inlined
+def _involve(slot_of: NDArray, involved: NDArray, count: int, label: int) -> int:
+    """What earlier steps left in `slot_of` does no harm, since `involved` must agree."""
+    if slot_of[label] < count and involved[slot_of[label]] == label:
+        return count
+    slot_of[label], involved[count] = count, label
+    return count + 1
+
+
+@kernel
+def _find_moves(
+    stored: NDArray,
+    slot_of: NDArray,
+    vertices: NDArray,
+    labels: NDArray,
+    touched: NDArray,
+    involved: NDArray,
+    moves: NDArray,
+) -> tuple[int, int]:
+    involved[0], num_slots, count = 0, 1, 0
+    for position in range(len(vertices)):
+        before, after = stored[vertices[position]], labels[position] + 1
+        if before != after:
+            num_slots = _involve(slot_of, involved, _involve(slot_of, involved, num_slots, before), after)
+            moves[0, count], moves[1, count], moves[2, count] = (
+                vertices[position],
+                slot_of[before],
+                slot_of[after],
+            )
+            count += 1
+    for label in touched:
+        num_slots = _involve(slot_of, involved, num_slots, label + 1)
+    return num_slots, count
+
+
+@kernel
+def _weigh(slots: NDArray, moves: Moves, old: NDArray, min_size: int) -> bool:
+    """Says whether any slot in use is not steady."""
+    for move in range(len(moves.vertex)):
+        slots[moves.source[move]].stayers -= 1
+        slots[moves.target[move]].new_size += 1
+    slots[0].stayers = slots[0].new_size = 0
+    is_contested = False
+    for number in range(1, len(slots)):
+        slot = slots[number]
+        slot.old_size = old[number].size
+        slot.stayers += slot.old_size
+        slot.new_size += slot.stayers
+        slot.was_reported, slot.is_reported = slot.old_size >= min_size, slot.new_size >= min_size
+        larger = max(slot.old_size, slot.new_size)
+        slot.steady = (
+            2 * slot.stayers > larger and slot.was_reported == slot.is_reported and not slot.disputed
+        )
+        slot.predecessor = number * slot.steady
+        is_contested |= larger > 0 and not slot.steady
+    return is_contested
+
+
+@kernel
+def _list_overlaps(slots: NDArray, moves: Moves, earlier: NDArray, overlaps: NDArray) -> int:
+    """Each source's moves are chained, counted from 1."""
+    for move in range(len(moves.vertex)):
+        source = slots[moves.source[move]]
+        earlier[move], source.last_move = source.last_move, move + 1
+    count = 0
+    for number in range(len(slots)):
+        first, move = count, slots[number].last_move
+        while move:
+            target = moves.target[move - 1]
+            overlaps[1, count] = target
+            count += slots[target].shared == 0
+            slots[target].shared += 1
+            move = earlier[move - 1]
+        if slots[number].stayers:
+            overlaps[1, count], slots[number].shared = number, slots[number].stayers
+            count += 1
+        for pair in range(first, count):
+            overlaps[0, pair], overlaps[2, pair] = number, slots[overlaps[1, pair]].shared
+            slots[overlaps[1, pair]].shared = 0
+    return count
+
+
+@kernel
+def _list_flows(slots: NDArray, overlaps: Overlaps, old: NDArray, new: NDArray, flows: NDArray) -> int:
+    """The first row is for sorting."""
+    count = 0
+    for pair in range(len(overlaps.source)):
+        source, target, shared = overlaps.source[pair], overlaps.target[pair], overlaps.shared[pair]
+        flows[0, count] = old[source].id << 32 | new[target].id
+        flows[1, count], flows[2, count], flows[3, count] = old[source].id, new[target].id, shared
+        count += shared != slots[source].old_size or shared != slots[target].new_size
+    return count

@@ -59,7 +59,7 @@ class Driver:
         return np.array(members[::-1], np.int32)
 
     def totals(self, labels):
-        return tuple(np.array([self.figures[label] for label in labels.tolist()]).T)
+        return tuple(np.array([self.figures[label] for label in labels.tolist()]).T.copy())
 
     def _label_of(self):
         return {vertex: label for label, group in self.groups.items() for vertex in group}

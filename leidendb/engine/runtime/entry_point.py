@@ -128,9 +128,9 @@ class _Reader:
 
 def _boxed(context: Any, builder: Any, kind: Any, result: Any) -> Any:
     """None, a number or a tuple of numbers. A truth value comes as 0 or 1."""
-    parts = [] if kind == types.none else [(kind, result)]
+    parts: list[Any] = [] if kind == types.none else [(kind, result)]
     if isinstance(kind, types.BaseTuple):
-        parts = [*zip(kind.types, cgutils.unpack_tuple(builder, result, len(kind)), strict=True)]
+        parts = [(kind[place], value) for place, value in enumerate(cgutils.unpack_tuple(builder, result))]
     wide = [types.float64 if isinstance(one, types.Float) else types.int64 for one, _ in parts]
     values = [context.cast(builder, value, one, to) for (one, value), to in zip(parts, wide, strict=True)]
     letters = "".join("d" if one == types.float64 else "L" for one in wide)

@@ -61,7 +61,7 @@ def _item_type(span: Any, index: Any) -> Any:
     if isinstance(index, types.Integer):
         return span.dtype if span.ndim == 1 else Span(span.dtype, 1, span.writable)
     if isinstance(index, types.BaseTuple) and len(index) == span.ndim:
-        return span.dtype if all(isinstance(one, types.Integer) for one in index.types) else None
+        return span.dtype if all(isinstance(one, types.Integer) for one in index) else None  # type: ignore[attr-defined]
     return span if index == types.slice2_type and span.ndim == 1 else None
 
 

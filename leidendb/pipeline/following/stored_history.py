@@ -98,7 +98,7 @@ class StoredHistory:
 
     def totals(self, labels: NDArray) -> tuple[NDArray, NDArray, NDArray]:
         figures = self._figures.read(labels)
-        return figures["size"], figures["internal_weight"], figures["volume"]
+        return figures["size"], figures["internal_weight"].copy(), figures["volume"].copy()
 
     def pair_totals(self, labels: NDArray) -> tuple[NDArray, NDArray]:
         figures = self._figures.read(labels)
