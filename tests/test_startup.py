@@ -16,7 +16,7 @@ from concurrent.futures import ThreadPoolExecutor
 from leidendb.cli import main
 
 main(standalone_mode=False)
-assert not {"numba", "pandas", "pyarrow._compute"} & sys.modules.keys()
+assert not {"numba", "pandas", "pyarrow._compute", "pyarrow._parquet"} & sys.modules.keys()
 
 import pyarrow, pyarrow.compute as pc
 with ThreadPoolExecutor(4) as pool:

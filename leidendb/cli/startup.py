@@ -54,5 +54,5 @@ def prepare_process(arguments: Sequence[str]) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # they spin as they start, and nothing uses them
     # Arrow and DuckDB import pandas if they can, but only Spark needs it.
     if "pandas" not in sys.modules and not any(word.startswith("--spark") for word in arguments):
-        # Arrow writes the documentation of 300 functions at import, a sixth of an ingest that finds nothing new.
-        sys.meta_path[:0] = _NoPandas(), _Deferred("pyarrow.compute")
+        # These two would take a quarter of an ingest that finds nothing new.
+        sys.meta_path[:0] = _NoPandas(), _Deferred("pyarrow.compute"), _Deferred("pyarrow.parquet")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -25,10 +26,7 @@ _idle: list[_Instance] = []  # `pop` is atomic, so no two threads get the same
 def borrowed(threads: int | None, memory_limit: str | None, spill: Path) -> Iterator[Database]:
     """A new connection. Whatever is attached to it must be detached, unless the block fails."""
     if (instance := _take((threads, memory_limit))) is None:
-        instance = _Instance(new_database(threads, memory_limit), (threads, memory_limit), None)
-        instance.database.execute(
-            "SET enable_external_file_cache = false"
-        )  # it would hold memory between commits
+        instance = _new(threads, memory_limit)
     reusable = False
     try:
         with instance.database.cursor() as database:
@@ -42,6 +40,23 @@ def borrowed(threads: int | None, memory_limit: str | None, spill: Path) -> Iter
             _idle.append(instance._replace(spill=spill))
         else:
             instance.database.close()
+
+
+@contextmanager
+def starting(threads: int | None) -> Iterator[None]:
+    """Has one ready at the end of the block. DuckDB starts without the GIL."""
+    with ThreadPoolExecutor(1) as thread:
+        started = thread.submit(_new, threads, None)
+        yield
+    if not started.exception():  # whoever borrows will meet it again, and explain it
+        release()
+        _idle.append(started.result())
+
+
+def _new(threads: int | None, memory_limit: str | None) -> _Instance:
+    database = new_database(threads, memory_limit)
+    database.execute("SET enable_external_file_cache = false")  # it would hold memory between commits
+    return _Instance(database, (threads, memory_limit), None)
 
 
 def release() -> None:
