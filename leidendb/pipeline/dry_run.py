@@ -25,6 +25,7 @@ from leidendb.store.layout import CATALOG, SCRATCH, File
 from leidendb.store.reading import connect, locate
 from leidendb.store.steps import Steps
 from leidendb.store.transaction import Resources, Transaction, explained, initialize
+from leidendb.store.transaction.draft import Draft
 from leidendb.timeline import LATEST, load_zone, to_datetime
 
 SHOWN_ROWS = 10
@@ -34,13 +35,16 @@ class _Rehearsal(Transaction):
     """Reads the store's files where they are, and writes its own into `folder`. It needs no lock."""
 
     def __init__(self, folder: Path, root: Path, database: catalog.Database) -> None:
-        super().__init__(folder, database)
+        super().__init__(folder, Draft(folder, database))
         self.files = [file._replace(path=str(root / file.path)) for file in self.files]
         (folder / SCRATCH).mkdir()
 
     def drop(self, files: Iterable[File]) -> None:
         dropped = set(files)
         self.files = [file for file in self.files if file not in dropped]
+
+    def insert(self, table: str, rows: pa.Table) -> None:
+        """Its catalog is the published one."""
 
 
 def preview(

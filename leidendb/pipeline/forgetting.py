@@ -153,7 +153,7 @@ class _Erasure:
             (self._fingerprinted,) = (
                 self._current.database.execute(query, [self._nodes]).fetchnumpy().values()
             )
-        stale = np.isin(intervals.ids("tree", tree), self._fingerprinted)
+        stale = np.isin(intervals.ids_of("tree", tree), self._fingerprinted)
         place = tree.column_names.index("fingerprint")
         return tree.set_column(place, "fingerprint", pc.if_else(stale, None, tree["fingerprint"]))
 

@@ -211,7 +211,7 @@ def _end_history(current: Transaction) -> None:
     """A store without rows has no versions, and no time that an advance could have moved."""
     checkpoints.drop_from(current, 0)
     compaction.cut_history(current, 1)
-    current.rewrite_from = 1
+    current.drop_versions(1)
     current.edit(
         "UPDATE _leidendb.commits SET retracted_by = ? WHERE advanced_to IS NOT NULL AND retracted_by IS NULL",
         [current.head.commit_id + 1],

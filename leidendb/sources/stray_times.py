@@ -40,13 +40,22 @@ class Strays:
         self._far_ahead = max(2, window_steps(settings) or FAR_STEPS) * step
         self._tomorrow = to_instant(datetime.now(UTC)) + DAY
         self.clusters = [stored] if stored else []
+        self._stored = stored
+
+    def take_in(self, first: int, last: int, rows: int) -> bool:
+        """Notes rows by their span alone, if that shows them to go on from the store's own."""
+        stored, near = self._stored, min(self._far, self._far_ahead)
+        if stored is None or first < stored.first or last - min(first, stored.last) > near:
+            return False
+        self.clusters.append(Cluster(first, last, rows))
+        return True
 
     def note(self, times: Instants, place_of: Callable[[int], str]) -> None:
         """`place_of` names the row at a position, as in "calls.csv, line 7"."""
         if not len(times):
             return
         narrow = np.ptp(times) <= min(self._far, self._far_ahead)
-        ordered = times if narrow else np.sort(times)
+        ordered = times if narrow or (times[1:] >= times[:-1]).all() else np.sort(times)
         for part in np.split(ordered, 1 + np.flatnonzero(self._is_suspect(ordered[:-1], ordered[1:]))):
             place = place_of(int(np.argmax(times == part.min())))
             self.clusters.append(Cluster(int(part.min()), int(part.max()), len(part), place))

@@ -12,7 +12,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from leidendb.read_ahead import read_ahead
 from leidendb.store import disk, log
 from leidendb.store.layout import INTERVALS, KINDS, File
 from leidendb.store.transaction import Transaction
@@ -48,7 +47,7 @@ def fold_ends(transaction: Transaction, kind: str, opened: list[File], ends: lis
     for file in opened:
         rows = log.read_whole(transaction.root, file)
         if len(ended_ids):
-            own = ids(kind, rows)
+            own = ids_of(kind, rows)
             place = np.minimum(np.searchsorted(ended_ids, own), len(ended_ids) - 1)
             found = pa.array(valid_to[place], mask=ended_ids[place] != own)
             rows = _with_valid_to(rows, pc.coalesce(rows["valid_to"], found))
@@ -77,7 +76,7 @@ def _write(transaction: Transaction, kind: str, first: int, last: int, rows: pa.
     if "node" in rows.column_names and len(rows) > disk.SMALL_GROUP:
         times = rows["valid_from"].to_numpy(), rows["valid_to"].fill_null(last + 1).to_numpy()
         rows = rows.combine_chunks()
-        groups, lookup = read_ahead(map(rows.take, _cells(np.arange(len(rows)), *times))), "node"
+        groups, lookup = map(rows.take, _cells(np.arange(len(rows), dtype=np.int32), *times)), "node"
     schema = KINDS[kind].schema
     transaction.add_file(
         kind, first, last, lambda path: disk.write_parquet(path, schema, groups, lookup), sealed=sealed
@@ -103,14 +102,17 @@ def _sorted_ends(transaction: Transaction, kind: str, files: list[File]) -> tupl
     if not files:
         return np.empty(0, np.int64), np.empty(0, np.int32)
     ends = pa.concat_tables(log.read_whole(transaction.root, file) for file in files)
-    order = np.argsort(ended := ids(kind, ends))
+    order = np.argsort(ended := ids_of(kind, ends))
     return ended[order], ends["valid_to"].to_numpy()[order]
 
 
-def ids(kind: str, rows: pa.Table) -> np.ndarray:
+def ids(keys: np.ndarray, valid_from: np.ndarray) -> np.ndarray:
     """One number for each interval."""
-    keys = rows[INTERVALS[kind]].to_numpy().astype(np.int64)
-    return keys << 21 | rows["valid_from"].to_numpy()  # versions stay below 2**21
+    return keys.astype(np.int64) << 21 | valid_from  # versions stay below 2**21
+
+
+def ids_of(kind: str, rows: pa.Table) -> np.ndarray:
+    return ids(rows[INTERVALS[kind]].to_numpy(), rows["valid_from"].to_numpy())
 
 
 def _with_valid_to(rows: pa.Table, valid_to: pa.ChunkedArray) -> pa.Table:

@@ -7,7 +7,7 @@ nothing, if the arguments have another form. It reads NumPy's arrays by their C 
 from __future__ import annotations
 
 import ctypes
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -130,7 +130,7 @@ def _boxed(context: Any, builder: Any, kind: Any, result: Any) -> Any:
     """None, a number or a tuple of numbers. A truth value comes as 0 or 1."""
     parts: list[Any] = [] if kind == types.none else [(kind, result)]
     if isinstance(kind, types.BaseTuple):
-        parts = [(kind[place], value) for place, value in enumerate(cgutils.unpack_tuple(builder, result))]
+        parts = [*zip(cast(Any, kind), cgutils.unpack_tuple(builder, result), strict=True)]
     wide = [types.float64 if isinstance(one, types.Float) else types.int64 for one, _ in parts]
     values = [context.cast(builder, value, one, to) for (one, value), to in zip(parts, wide, strict=True)]
     letters = "".join("d" if one == types.float64 else "L" for one in wide)

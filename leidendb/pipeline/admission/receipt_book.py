@@ -98,7 +98,7 @@ class ReceiptBook:
     def __init__(self, transaction: Transaction) -> None:
         self.arrivals: dict[int, Arrival] = {}  # by source id
         self.retracted: set[int] = set()  # by this commit
-        self.database, self.commit_id = transaction.database, transaction.head.commit_id + 1
+        self.commit_id = transaction.head.commit_id + 1
         self.now = to_instant(datetime.now(UTC))
         self._transaction = transaction
         self._filed: dict[str, list[Receipt]] = defaultdict(list)
@@ -106,6 +106,19 @@ class ReceiptBook:
             frozenset[str], dict[str, Any] | None
         ] = {}  # the newest, by the columns of the ends
         self.first_new, self.any_reduced, self._holes = transaction.recall("sources", self._survey)
+        self._seen = transaction.recall("seen", self._marks) if transaction.is_warm else None
+
+    @property
+    def database(self) -> Database:
+        return self._transaction.database
+
+    def _marks(self) -> set[int]:
+        rows = self.database.execute("SELECT identity, stamp FROM _leidendb.sources").fetchall()
+        return {hash(mark) for row in rows for mark in row}
+
+    def _may_know(self, mark: str | None) -> bool:
+        """Whether a stored source may have this identity or stamp. A feed's new rows need no query."""
+        return mark is not None and (self._seen is None or hash(mark) in self._seen)
 
     def _survey(self) -> tuple[int, bool, dict[int, int]]:
         """The next id, whether any source is reduced, and the first retracted part of each source that has one."""
@@ -124,13 +137,14 @@ class ReceiptBook:
 
     def receipts(self, identity: str) -> list[Receipt]:
         """Newest first."""
-        return self._filed.get(identity, [])[::-1] + self._receipts("identity = ?", identity)
+        stored = self._receipts("identity = ?", identity) if self._may_know(identity) else []
+        return self._filed.get(identity, [])[::-1] + stored
 
     def every_receipt(self) -> list[Receipt]:
         return self._receipts("true")
 
     def by_stamp(self, stamps: Sequence[str | None]) -> dict[str | None, Receipt]:
-        if not any(stamps):
+        if not any(map(self._may_know, stamps)):
             return {}
         query = """SELECT stamp, max(source_id), arg_max(first_part, source_id) FROM _leidendb.sources
             WHERE stamp IN (SELECT unnest(?::VARCHAR[])) GROUP BY stamp"""
@@ -199,6 +213,11 @@ class ReceiptBook:
         if not any(one.first_part in self._holes for one in arrivals):
             reduced = self.any_reduced or any(one.reduced for one in arrivals)
             self._transaction.remember("sources", (self.first_new + len(arrivals), reduced, self._holes))
+        if self._seen is not None:
+            self._seen.update(
+                hash(mark) for one in arrivals if one.receipt for mark in (one.receipt.identity, one.stamp)
+            )
+            self._transaction.remember("seen", self._seen)
         for ends, layout in self._layouts.items():
             self._transaction.remember(ends, layout)
 

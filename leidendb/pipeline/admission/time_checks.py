@@ -78,8 +78,9 @@ class TimeChecks:
             self._reject_late(self.cutoff if reduced else self._cutoff_after_vote())
         # A row that is too late must not stop the ingest as a stray, so these come second.
         for file in () if reduced else staging.files:
-            rows = staging.columns(file, "ts", "source_id", "line")
-            self._strays.note(log.instants(rows), partial(self._place, rows))
+            if not self._strays.take_in(file.first, file.last, file.rows):
+                rows = staging.columns(file, "ts", "source_id", "line")
+                self._strays.note(log.instants(rows), partial(self._place, rows))
         first, last = self.accepted_times()
         for file in [file for file in staging.files if file.first < first or file.last > last]:
             times = log.instants(staging.columns(file, "ts"))

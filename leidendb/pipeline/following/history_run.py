@@ -111,6 +111,9 @@ class _Run:
     def write(self, follower: Follower, first: int) -> None:
         history, newest = self._history(follower, first), self._steps.count
         self._record(follower, history, "Following communities", newest - 1, with_waypoints=True)
+        history.end_segment(
+            newest - 1
+        )  # the open version gets one of its own, which the next commit can simply drop
         if follower.is_worth_saving():
             checkpoints.save(self._transaction, follower.checkpoint(with_graph=True))
         follower.savepoint()
@@ -125,6 +128,7 @@ class _Run:
         transaction.drop(transaction.files_of(*HISTORY, *checkpoints.KINDS))
         history = self._history(retracer, 1)
         self._record(retracer, history, "Confirming stored events", newest - 1)
+        history.end_segment(newest - 1)
         checkpoints.save(transaction, retracer.checkpoint())
         self._record(retracer, history, "Confirming stored events", newest)
         # No engine of this release need repeat these versions, so each is its own basis.
@@ -137,18 +141,18 @@ class _Run:
 
     def _history(self, follower: Follower, first: int) -> HistoryWriter:
         follower.chronicle.confirmer.take_confirmed()  # those of the versions before are stored
-        return HistoryWriter(self._transaction, self._steps, follower.loader.names, first, follower.summary())
+        return HistoryWriter(
+            self._transaction, self._steps, follower.loader.names, first, follower.summary(), self._threads
+        )
 
     def _record(
         self, follower: Follower, history: HistoryWriter, task: str, last: int, with_waypoints: bool = False
     ) -> None:
-        """Ends a segment at `last`: the open version gets one of its own, which the next commit can simply drop."""
         confirmed = follower.chronicle.confirmer.take_confirmed
         for version, step in self._follow(follower, task, last, with_waypoints):
             history.add_confirmed(confirmed())
             history.add(version, step, follower.summary())
         history.add_confirmed(confirmed())
-        history.end_segment(last)
 
     def _follow(
         self, follower: Follower, task: str, last: int, with_waypoints: bool = False

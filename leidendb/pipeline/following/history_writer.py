@@ -11,10 +11,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from leidendb.engine.runtime.threads import run_together, team_size
 from leidendb.loader import Arrays
 from leidendb.loader.names import Names
 from leidendb.store import intervals
-from leidendb.store.layout import INTERVALS, KINDS, TIME
+from leidendb.store.layout import HISTORY, INTERVALS, KINDS, TIME
 from leidendb.store.steps import Steps
 from leidendb.store.transaction import Transaction
 from leidendb.tracking import EVENTS, Step
@@ -37,8 +38,9 @@ def digest(step: Step, summary: Summary) -> int:
     """Never 0, which marks a version without change. Shows whether a replay repeats the stored history."""
     value = zlib.crc32(struct.pack("<qqq", *summary[:3]))
     for table in (step.joined, step.left, step.events, *step.levels.values()):
-        for name in sorted(table.keys() - {"fingerprint"}):  # which changes when a node is forgotten
-            value = zlib.crc32(table[name].astype("<i8").data, value)
+        for name in sorted(table) if _length(table) else ():
+            if name != "fingerprint":  # which changes when a node is forgotten
+                value = zlib.crc32(np.ascontiguousarray(table[name], "<i8").data, value)
     return value + 1
 
 
@@ -46,8 +48,15 @@ class HistoryWriter:
     """Writes versions from `first` on. `before` is the version before that."""
 
     def __init__(
-        self, transaction: Transaction, steps: Steps, names: Names, first: int, before: Summary
+        self,
+        transaction: Transaction,
+        steps: Steps,
+        names: Names,
+        first: int,
+        before: Summary,
+        threads: int | None,
     ) -> None:
+        self._threads = threads
         self._transaction, self._steps, self._names = transaction, steps, names
         self._first = self._segment_start = first
         self._changes: list[tuple[float, ...]] = [(first - 1, 0, 0, *before)]
@@ -78,17 +87,28 @@ class HistoryWriter:
             self._parts["confirmed"].append((0, events))
 
     def end_segment(self, last: int) -> None:
-        tables = {kind: _stacked(parts) for kind, parts in self._parts.items()}
-        for kind, key in INTERVALS.items():
-            _resolve(tables.get(kind), tables.get(f"{kind}_ends"), key)
-        for kind, columns in tables.items():
-            if _length(columns):
-                intervals.add(self._transaction, kind, self._segment_start, last, self._table(kind, columns))
-        self._parts.clear()
+        kinds = iter([kind for kind in HISTORY if not kind.endswith("_ends")])  # each thread takes the next
+
+        def write() -> None:
+            for kind in kinds:
+                self._write(kind, last)
+
+        run_together(team_size(self._threads, self._rows), write)
         self._rows, self._segment_start = 0, max(self._segment_start, last + 1)
 
+    def _write(self, kind: str, last: int) -> None:
+        """With its ends, if it has any."""
+        kinds = [name for name in (kind, f"{kind}_ends") if name in self._parts]
+        tables = {name: _stacked(self._parts.pop(name)) for name in kinds}
+        if kind in INTERVALS:
+            _resolve(tables.get(kind), tables.get(f"{kind}_ends"), INTERVALS[kind])
+        for name in kinds:
+            if _length(tables[name]):
+                rows = self._table(name, tables.pop(name))
+                intervals.add(self._transaction, name, self._segment_start, last, rows)
+
     def finish(self, basis: int | np.ndarray, commit_id: int | np.ndarray) -> np.ndarray:
-        """Writes the rows of `versions`, after the last segment has ended. Returns their digests."""
+        """Writes the rows of `versions`, and ends the last segment. Returns their digests."""
         steps = self._steps
         changed, moved, digests, *counts, modularity = map(np.array, zip(*self._changes, strict=True))
         versions = np.arange(self._first, steps.count + 1)
@@ -106,8 +126,9 @@ class HistoryWriter:
             "basis": np.full(len(versions), basis),
             "digest": digests[latest] * is_change,
         }
-        self._transaction.rewrite_from = self._first
+        self._transaction.drop_versions(self._first)
         self._transaction.insert("versions", pa.table(rows))
+        self.end_segment(steps.count)
         return rows["digest"]
 
     def _table(self, kind: str, columns: Arrays) -> pa.Table:
@@ -151,10 +172,6 @@ def _stacked(parts: list[tuple[int, Arrays]]) -> Arrays:
     return {"version": np.repeat(versions, [_length(table) for _, table in parts]), **columns}
 
 
-def _interval_ids(keys: np.ndarray, valid_from: np.ndarray) -> np.ndarray:
-    return keys.astype(np.int64) << 21 | valid_from  # versions stay below 2**21
-
-
 def _by_key(keys: np.ndarray) -> np.ndarray:
     """A stable order, several times quicker than `argsort` finds it. The rows of a key stay in order of time."""
     order = keys.astype(np.uint64) << np.uint64(32) | np.arange(len(keys), dtype=np.uint64)
@@ -175,7 +192,7 @@ def _resolve(opened: Arrays | None, ends: Arrays | None, key: str) -> None:
     if ends:
         inside = ends["valid_from"] >= opened["valid_from"].min()
         ended = inside.nonzero()[0].take(_by_key(ends[key][inside]))
-        ids = _interval_ids(opened[key], opened["valid_from"])
-        places = ids.searchsorted(_interval_ids(ends[key].take(ended), ends["valid_from"].take(ended)))
+        ids = intervals.ids(opened[key], opened["valid_from"])
+        places = ids.searchsorted(intervals.ids(ends[key].take(ended), ends["valid_from"].take(ended)))
         opened["valid_to"][places] = ends["valid_to"].take(ended)
         ends.update({name: column[~inside] for name, column in ends.items()})

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -38,6 +37,9 @@ from leidendb.store.transaction.lock import writer_lock
 
 T = TypeVar("T")
 Parameters = Sequence[object] | Mapping[str, object]
+# A database's position replaces the one before. Kept, they would slow every later commit.
+_FORGET_POSITION = """UPDATE _leidendb.sources SET identity = '', position = '{}'
+    WHERE kind = $kind AND source = $source AND identity = $identity"""
 
 
 @dataclass(frozen=True)
@@ -52,21 +54,26 @@ class Resources:
 class Transaction:
     """Collects files and catalog rows. Until `publish`, `database` shows the last commit's catalog."""
 
-    def __init__(self, root: Path, database: Database, draft: Draft | None = None) -> None:
-        self.root = root
-        self.database = database
-        manifest = draft.manifest() if draft else catalog.read_manifest(database)
+    def __init__(self, root: Path, draft: Draft) -> None:
+        self.root, self._draft = root, draft
+        manifest = draft.manifest()
         self.settings, self.head, self.files = manifest.settings, manifest.head, list(manifest.files)
         self.grace = cleanup.GRACE
-        self.rewrite_from: int | None = None  # the rows of `versions` from here on are replaced
         self.erasing = False  # leave no trace of what is replaced, on disk or in the catalog's free blocks
         self.missing = damage.missing(root, self.files)
-        self._draft = draft or Draft(root, database)
         self._published = set(manifest.files)
         self._rows: dict[str, list[pa.Table]] = defaultdict(list)
         self._edits: list[tuple[str, Parameters]] = []
         self._memo: Memo = {}
-        self._waiting: list[str] = []  # statements that have not run yet
+
+    @property
+    def database(self) -> Database:
+        return self._draft.database
+
+    @property
+    def is_warm(self) -> bool:
+        """Whether this process made the commit before, and so is likely to make more."""
+        return self._draft.is_known
 
     def files_of(self, *kinds: str) -> list[File]:
         return [file for file in self.files if file.kind in kinds]
@@ -80,18 +87,21 @@ class Transaction:
         format: int | None = None,
         sealed: bool = False,
     ) -> File | None:
-        """Lists the file that `write` makes, unless it reports no rows. A copy keeps its `format`."""
+        """Lists the file that `write` makes, unless it reports no rows. A copy keeps its `format`.
+
+        Several threads may add files at once.
+        """
         folder, suffix = (DATA, "parquet") if kind in KINDS else (CHECKPOINTS, "arrow")
         name = f"{folder}/{self._draft.file_name(kind, self.head.commit_id + 1)}.{suffix}"
         path = self.root / name
         if not os.path.isdir(f"{self.root}/{folder}"):
-            path.parent.mkdir()
+            path.parent.mkdir(exist_ok=True)
         if not (rows := write(path)):
             path.unlink()
             return None
         content = rows, path.stat().st_size, disk.checksum(path), format or FORMAT_VERSION, sealed
-        self.files.append(File(name, kind, int(first), int(last), *content))
-        return self.files[-1]
+        self.files.append(file := File(name, kind, int(first), int(last), *content))
+        return file
 
     def add_parquet(self, kind: str, first: int, last: int, tables: Iterable[pa.Table]) -> File | None:
         schema = KINDS[kind].schema
@@ -105,6 +115,18 @@ class Transaction:
 
     def insert(self, table: str, rows: pa.Table) -> None:
         self._rows[table].append(rows)
+        editor = self._draft.editor
+        if table == "sources" and (positions := _database_positions(rows)):
+            editor.change(lambda database: database.executemany(_FORGET_POSITION, positions))
+        if statement := catalog.short_insertion(table, rows):
+            editor.run(statement)
+        else:
+            editor.change(lambda database: catalog.insert(database, table, rows))
+
+    def drop_versions(self, first: int) -> None:
+        """Before their new rows are inserted."""
+        if first <= self.head.versions:
+            self._draft.editor.run(f"DELETE FROM _leidendb.versions WHERE version >= {first:d}")
 
     def edit(self, statement: str, parameters: Parameters = ()) -> None:
         """Changes rows of the catalog. The statement runs in `publish`, after the inserts."""
@@ -112,17 +134,19 @@ class Transaction:
 
     def recall(self, key: Hashable, query: Callable[[], T]) -> T:
         """What the commit before this one gave to `remember`, if this process made it; otherwise the query's answer."""
-        return self._draft.memo[key] if key in self._draft.memo else query()
+        if key not in (memo := self._draft.memo):
+            memo[key] = query()
+        return memo[key]
 
     def remember(self, key: Hashable, value: object) -> None:
         """Spares the next commit a query. The value must hold after this one's inserts; an `edit` voids it."""
         self._memo[key] = value
 
     def publish(self) -> None:
-        database = self.database
+        database, editor = self.database, self._draft.editor
         tables = {name: pa.concat_tables(parts) for name, parts in self._rows.items()}
-        self._waiting.append("BEGIN")
-        self._change_tables(tables)
+        for statement, parameters in self._edits:
+            editor.caught_up().execute(statement, parameters)
         self._renew_journal(tables)
         backlog = self.recall("retired", lambda: cleanup.backlog(database))
         retirement = cleanup.Retirement(
@@ -135,41 +159,16 @@ class Transaction:
         dropped = self._published - set(self.files)
 
         paths = [self.root / file.path for file in added]
-        with ThreadPoolExecutor(1) as waiting:  # the disk works while DuckDB does
-            synced = waiting.map(disk.sync, [*paths, *{path.parent for path in paths}])
-            self._waiting += [
-                *retirement.statements(dropped),
-                *catalog.relisting(self.files, added, dropped),
-                "COMMIT",
-            ]
-            self._catch_up()
-            self._draft.close(afresh=self.erasing)
-            list(synced)
+        statements = [*retirement.statements(dropped), *catalog.relisting(self.files, added, dropped)]
+        editor.caught_up()
+        # The disk works while DuckDB does.
+        synced = editor.start(lambda: [*map(disk.sync, [*paths, *{path.parent for path in paths}])])
+        editor.commit(*statements)
+        self._draft.close(afresh=self.erasing)
+        synced.result()
         self.remember("retired", retirement.backlog)
         self._draft.publish(None if self._edits else (self._manifest_after(tables), self._memo))
         retirement.delete_expired()
-
-    def _catch_up(self) -> Database:
-        """Runs the waiting statements in one go. Optimizing them would take longer than running them."""
-        if self._waiting:
-            self.database.execute(
-                ";".join(["PRAGMA disable_optimizer", *self._waiting, "PRAGMA enable_optimizer"])
-            )
-            self._waiting.clear()
-        return self.database
-
-    def _change_tables(self, tables: Mapping[str, pa.Table]) -> None:
-        if self.rewrite_from is not None and self.rewrite_from <= self.head.versions:
-            self._waiting.append(f"DELETE FROM _leidendb.versions WHERE version >= {self.rewrite_from:d}")
-        if "sources" in tables:
-            _forget_positions(self.database, tables["sources"])
-        for name, rows in tables.items():
-            if statement := catalog.short_insertion(name, rows):
-                self._waiting.append(statement)
-            else:
-                catalog.insert(self._catch_up(), name, rows)
-        for statement, parameters in self._edits:
-            self._catch_up().execute(statement, parameters)
 
     def _renew_journal(self, tables: Mapping[str, pa.Table]) -> None:
         newest = self.head.commit_id + ("commits" in tables)
@@ -185,7 +184,7 @@ class Transaction:
         if first > self.head.commit_id and not rewritten:
             rows = commit_journal.new_rows(tables)
         else:
-            rows = commit_journal.stored_rows(self._catch_up(), first)
+            rows = commit_journal.stored_rows(self._draft.editor.caught_up(), first)
         entries = commit_journal.entries(self.settings, self.files, former, rows)
         self.add_parquet("journal", first, newest, [entries])
 
@@ -202,15 +201,15 @@ def transaction(root: Path, resources: Resources) -> Iterator[Transaction]:
     catalog.require_store(root)
     catalog.require_writable_path(root)
     with _writing(root, resources) as database:
-        with Draft(root, database).opened() as draft:
+        with Draft(root, database).copied() as draft:
             if (stamp := draft.stamp).is_current(root):
                 yield _started(root, draft)
                 return
             catalog.make_current(database, root, stamp.format_version)
-            Transaction(root, database, draft).publish()
+            Transaction(root, draft).publish()
         if stamp.format_version < FORMAT_VERSION:
             logger.info("Migrated %s from format %d to %d.", root, stamp.format_version, FORMAT_VERSION)
-        with Draft(root, database).opened() as draft:
+        with Draft(root, database).copied() as draft:
             yield _started(root, draft)
 
 
@@ -225,7 +224,7 @@ def initialize(root: Path, settings: Settings, resources: Resources) -> bool:
     with _writing(root, resources) as database:
         if (root / CATALOG).exists():
             return False
-        with Draft(root, database).opened(blank_catalog(root, database)) as draft:
+        with Draft(root, database).filled(blank_catalog(root, database)) as draft:
             catalog.settle_at(database, root)
             database.execute(catalog.insertion("settings", ("name", "value"), as_text(settings).items()))
             draft.close()
@@ -278,21 +277,15 @@ def explained(root: Path) -> Iterator[None]:
 
 def _started(root: Path, draft: Draft) -> Transaction:
     """A commit on top of an incomplete log would give a history of rows that the store cannot show."""
-    current = Transaction(root, draft.database, draft)
+    current = Transaction(root, draft)
     if lost := [file for file in current.missing if file.kind == "log"]:
         raise damage.error(root, lost)
     return current
 
 
-def _forget_positions(database: Database, sources: pa.Table) -> None:
-    """A database's position replaces the one before. Kept, they would slow every later commit."""
-    for row in sources.select(["kind", "source", "identity"]).to_pylist():
-        if row["kind"] == "database" and row["identity"]:
-            database.execute(
-                "UPDATE _leidendb.sources SET identity = '', position = '{}' "
-                "WHERE kind = $kind AND source = $source AND identity = $identity",
-                row,
-            )
+def _database_positions(sources: pa.Table) -> list[dict[str, str]]:
+    rows = sources.select(["kind", "source", "identity"]).to_pylist()
+    return [row for row in rows if row["kind"] == "database" and row["identity"]]
 
 
 def _is_vacant(root: Path) -> bool:

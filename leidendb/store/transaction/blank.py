@@ -21,7 +21,7 @@ def blank_catalog(root: Path, database: Database) -> bytes:
     entry = _entry()
     if content := entry and entry.read():
         return content
-    with Draft(root, database).opened(b"") as draft:
+    with Draft(root, database).empty() as draft:
         catalog.make_current(database, Path(), format_version=0)
         content = draft.take()
     if entry:

@@ -6,9 +6,11 @@ while it lies in the scratch folder, that proves that no commit has listed those
 
 from __future__ import annotations
 
+import itertools
 import os
-from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Iterator
+from concurrent.futures import Future
+from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ from leidendb.sql.quoting import literal
 from leidendb.store import catalog, disk
 from leidendb.store.catalog import Database, Manifest, Stamp
 from leidendb.store.layout import CATALOG, FORMAT_VERSION, SCRATCH
+from leidendb.store.transaction.editor import Editor
 
 Memo = dict[Hashable, Any]
 _SUFFIX = ".draft"
@@ -30,47 +33,73 @@ class Draft:
     stamp: Stamp
 
     def __init__(self, root: Path, database: Database) -> None:
-        self.database = database
+        self._database, self.editor = database, Editor(database)
+        self._attaching: Future[object] | None = None
         # It keeps a name from ever meaning other content, even in a copy of the store.
         self._token = os.urandom(4).hex()
         self._root, self._path = root, root / SCRATCH / f"{self._token}{_SUFFIX}"
-        self._files = 0
+        self._file_numbers, self._has_files = itertools.count(1), False
         self._attached = False
         self._known: Manifest | None = None
         self.memo: Memo = {}
 
-    @contextmanager
-    def opened(self, content: bytes | None = None) -> Iterator[Draft]:
-        """Makes it the connection's current database. After a failure the connection must be closed.
+    @property
+    def database(self) -> Database:
+        if self._attaching:
+            self._attaching.result()
+        return self._database
 
-        It starts with `content`, which may be empty, or else as a copy of the published catalog.
-        """
-        if content:
+    @property
+    def is_known(self) -> bool:
+        """Whether this process published the catalog that it is a copy of."""
+        return self._known is not None
+
+    def copied(self) -> AbstractContextManager[Draft]:
+        """Starts as the published catalog."""
+        return self._opened(self._copy)
+
+    def filled(self, content: bytes) -> AbstractContextManager[Draft]:
+        def fill() -> None:
             self._path.write_bytes(content)
             self._attach(self._path, "draft", _OPTIONS)
-        elif content is not None:
-            self._attach(self._path, "draft", _NEW_OPTIONS)
-        else:
-            with catalog.opening(self._root):
-                disk.require_unlocked(self._root / CATALOG)
-            self._known, self.memo = _last_published.get(_identity(self._root), (None, {}))
-            disk.copy(self._root / CATALOG, self._path)
-            with catalog.opening(self._root):
-                self._attach(self._path, "draft", _OPTIONS)
-                self.stamp = (
-                    catalog.current_stamp(self._root)
-                    if self._known
-                    else catalog.read_stamp(self.database, self._root)
-                )
-        yield self
+
+        return self._opened(fill)
+
+    def empty(self) -> AbstractContextManager[Draft]:
+        return self._opened(lambda: self._attach(self._path, "draft", _NEW_OPTIONS))
+
+    @contextmanager
+    def _opened(self, attach: Callable[[], None]) -> Iterator[Draft]:
+        """Makes it the connection's current database. After a failure the connection must be closed."""
+        with closing(self.editor):
+            attach()
+            yield self
+            database = self.database
         if self._attached:
-            self.database.execute("USE memory; DETACH draft")
-            if not self._files:
+            database.execute("USE memory; DETACH draft")
+            if not self._has_files:
                 self._path.unlink()  # spares the search for its files
 
+    def _copy(self) -> None:
+        def attach() -> None:
+            with catalog.opening(self._root):
+                self._attach(self._path, "draft", _OPTIONS)
+
+        with catalog.opening(self._root):
+            disk.require_unlocked(self._root / CATALOG)
+        self._known, self.memo = _last_published.get(_identity(self._root), (None, {}))
+        disk.copy(self._root / CATALOG, self._path)
+        if self._known:  # a feed's next rows can be read without it
+            self.stamp, self._attaching = catalog.current_stamp(self._root), self.editor.start(attach)
+        else:
+            attach()
+            with catalog.opening(self._root):
+                self.stamp = catalog.read_stamp(self.database, self._root)
+
     def file_name(self, kind: str, commit_id: int) -> str:
-        self._files += 1
-        return f"{kind}-{commit_id:09d}-{self._files:05d}-{self._token}"
+        """Several threads may ask."""
+        self._has_files = True
+        return f"{kind}-{commit_id:09d}-{next(self._file_numbers):05d}-{self._token}"
 
     def manifest(self) -> Manifest:
         return self._known or catalog.read_manifest(self.database)
@@ -108,7 +137,7 @@ class Draft:
             _last_published[_identity(self._root)] = known
 
     def _attach(self, path: Path, name: str, options: str) -> None:
-        self.database.execute(f"ATTACH {literal(path)} AS {name} ({options}); USE {name}")
+        self._database.execute(f"ATTACH {literal(path)} AS {name} ({options}); USE {name}")
         self._attached = True
 
 

@@ -1,0 +1,37 @@
+"""A writer that stays open answers from memory, and changes its catalog in the background. Neither may show."""
+
+import duckdb
+import pytest
+
+import leidendb
+from leidendb.store import catalog
+from tests.streams import clique, day, table
+
+
+def test_an_open_writer_knows_each_source_whoever_stored_it(tmp_path):
+    store, frames = leidendb.create(tmp_path / "store"), [table(clique(day(at), "abc")) for at in range(6)]
+    (file := tmp_path / "calls.csv").write_text("src,dst,time\nx,y,2024-01-09\n")
+    for writer, sources in (
+        (store, frames[:3]),
+        (leidendb.open(store.path), frames[3:4]),
+        (store, [*frames[4:], file]),
+    ):
+        for source in sources:
+            assert writer.ingest(source).commit_id
+    assert [store.ingest(source).commit_id for source in (*frames, file)] == [None] * 7
+
+
+def test_a_failed_change_of_the_catalog_fails_the_commit(tmp_path, monkeypatch):
+    store = leidendb.create(tmp_path / "store")
+    store.ingest(table(clique(day(0), "abc")))
+    with monkeypatch.context() as patch, pytest.raises(duckdb.Error, match="no room"):
+        insertion = catalog.short_insertion
+        patch.setattr(
+            catalog,
+            "short_insertion",
+            lambda name, rows: "SELECT error('no room')" if name == "sources" else insertion(name, rows),
+        )
+        store.ingest(table(clique(day(1), "abc")))
+    assert store.status().commit_id == 1
+    assert store.ingest(table(clique(day(1), "abc"))).rows == 3
+    assert store.check().faults == []
