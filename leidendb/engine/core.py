@@ -159,8 +159,8 @@ class Engine:
     def totals(self, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Size, internal weight and volume of these communities; zeros for a label that is not in use."""
         records = self.partition.ledger.communities.take(_plain(labels, np.int32))
-        size = np.where(records["volume"] > 0, records["size"], 0).astype(np.int64)
-        return size, records["inner"].copy(), records["volume"].copy()
+        volume = records["volume"].copy()
+        return np.multiply(records["size"], volume > 0, dtype=np.int64), records["inner"].copy(), volume
 
     def pair_totals(self, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Internal weight and volume as they would be if each edge weighed 1, and self-loops nothing."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from leidendb.engine.runtime.sorting import stable_order
 from leidendb.loader.agenda import Agenda
 from leidendb.loader.decoding import Decoder
 from leidendb.loader.log_rows import (
@@ -20,7 +21,6 @@ from leidendb.loader.log_rows import (
     Words,
     chosen,
     joined,
-    pack,
     unpack,
 )
 from leidendb.loader.names import Names, Numbers
@@ -102,13 +102,13 @@ class Loader:
             self._agenda = (self._agenda if self._saved else self._agenda.merged()).after(
                 step.horizon, step.ends
             )
-        pairs = self._as_vertices(pairs)
-        order = np.argsort(pairs)
-        return Edges(*unpack(pairs[order]), weights[order], self.names.num_vertices)
+        pairs = self.names.as_vertices(pairs)
+        order = stable_order(pairs)
+        return Edges(*unpack(pairs.take(order)), weights.take(order), self.names.num_vertices)
 
     def graph(self) -> Edges:
         """All edges, in no particular order."""
-        pairs = self._as_vertices(self._pairs.pairs())
+        pairs = self.names.as_vertices(self._pairs.pairs())
         return Edges(*unpack(pairs), self._pairs.weights(), self.names.num_vertices)
 
     def savepoint(self) -> None:
@@ -127,13 +127,13 @@ class Loader:
         self._saved = self._journal = None
 
     def graph_state(self, windowed: bool) -> Arrays:
-        state = {"pair": self._as_vertices(self._pairs.pairs())}
+        state = {"pair": self.names.as_vertices(self._pairs.pairs())}
         state |= self._pairs.sums(with_since=windowed or bool(self._agenda))
         if self._agenda:
             # A row that was cancelled in its first step may name a node that has no vertex. It can take nothing.
             ends = self._agenda.all()
             ends = chosen(ends, np.logical_and(*map(self.names.have_vertices, unpack(ends.pair))))
-            ends = ends._replace(pair=self._as_vertices(ends.pair))
+            ends = ends._replace(pair=self.names.as_vertices(ends.pair))
             state |= {f"ending_{name}": column for name, column in ends._asdict().items()}
         return state
 
@@ -184,10 +184,6 @@ class Loader:
                 yield done
             if (done := version) <= high:
                 yield version
-
-    def _as_vertices(self, pairs: Words) -> Words:
-        vertices = self.names.vertices(np.ascontiguousarray(pairs).view(np.int32))
-        return pack(vertices[::2], vertices[1::2])
 
 
 def _spans(log: LogReader, steps: Steps, first: int, last: int, lags: list[int]) -> Iterator[tuple[int, int]]:

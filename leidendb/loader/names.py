@@ -13,12 +13,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from leidendb.engine.runtime.intrinsics import prefetch
+from leidendb.engine.runtime.intrinsics import prefetch, signed
 from leidendb.engine.runtime.jit import kernel
 from leidendb.loader.growth import AHEAD, reserve, slot_count, spread
+from leidendb.loader.log_rows import Words
 
 Numbers = NDArray[np.int32]
 _SHORT = 7  # a name of up to this many bytes is its own tag, so a lookup touches only its slot
+_LOW_BITS = 2**32 - 1
 _FEW = 256  # names that Python sorts in less time than a call to Arrow takes
 
 
@@ -92,6 +94,30 @@ def _intern(
     return count
 
 
+@kernel
+def _list_unnumbered(pairs: Words, vertex_of: Numbers, new: Numbers) -> int:
+    """Each once."""
+    count = 0
+    for row in range(len(pairs)):
+        ahead = pairs[min(row + AHEAD, len(pairs) - 1)]
+        prefetch(vertex_of, ahead >> 32)
+        prefetch(vertex_of, ahead & _LOW_BITS)
+        for key in (pairs[row] >> 32, pairs[row] & _LOW_BITS):
+            if vertex_of[key] == -1:
+                vertex_of[key], new[count] = -2, key
+                count += 1
+    for key in new[:count]:
+        vertex_of[key] = -1
+    return count
+
+
+@kernel
+def _renumber(pairs: Words, vertex_of: Numbers) -> None:
+    for row in range(len(pairs)):
+        one, other = signed(vertex_of[pairs[row] >> 32]), signed(vertex_of[pairs[row] & _LOW_BITS])
+        pairs[row] = min(one, other) << 32 | max(one, other)
+
+
 class Names:
     """While one thread adds names, another may ask for those of the vertices that it knows."""
 
@@ -116,13 +142,13 @@ class Names:
                 done += len(batch)
         return keys
 
-    def vertices(self, keys: Numbers) -> Numbers:
-        """Numbers the keys that have no vertex yet, by name."""
-        vertices = self._vertex_of.take(keys)
-        if len(new := keys[vertices < 0]):
-            self.number(self._by_name(new))
-            vertices = self._vertex_of.take(keys)
-        return vertices
+    def as_vertices(self, pairs: Words) -> Words:
+        """Pairs of keys as pairs of vertices. Keys that have no vertex yet get one, by name."""
+        pairs, new = pairs.copy(), np.empty(min(2 * len(pairs), self._num_keys), np.int32)
+        if count := _list_unnumbered(pairs, self._vertex_of, new):
+            self.number(self._by_name(new[:count]))
+        _renumber(pairs, self._vertex_of)
+        return pairs
 
     def have_vertices(self, keys: Numbers) -> NDArray[np.bool_]:
         return self._vertex_of[keys] >= 0
@@ -175,15 +201,12 @@ class Names:
         self.num_vertices = end
 
     def _by_name(self, keys: Numbers) -> Numbers:
-        """Each once."""
         if len(keys) <= _FEW:
-            text, offsets = self._text, self._offsets
-            ordered = sorted(
-                {*keys.tolist()}, key=lambda key: text[offsets[key] : offsets[key + 1]].tobytes()
-            )
-            return np.array(ordered, np.int32)
-        keys = np.sort(keys)
-        keys = keys[np.r_[True, keys[1:] != keys[:-1]]]
+            text, starts, ends = self._text.data, self._offsets.take(keys), self._offsets.take(keys + 1)
+            names = [
+                text[start:end].tobytes() for start, end in zip(starts.tolist(), ends.tolist(), strict=True)
+            ]
+            return keys.take(sorted(range(len(keys)), key=names.__getitem__))
         return keys[pc.sort_indices(self._all().take(keys)).to_numpy()]
 
     def _all(self) -> pa.Array:

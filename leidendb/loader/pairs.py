@@ -236,7 +236,7 @@ class Pairs:
     def apply(self, entering: Rows, leaving: Rows) -> tuple[Words, Reals, Words]:
         """Returns the pairs whose weight changed, their new weights, and a journal for `undo`."""
         self._make_room(entering, leaving)
-        clears = np.flatnonzero(entering.op == CLEAR)
+        clears = (entering.op == CLEAR).nonzero()[0]
         last_clear = int(clears[-1]) if len(clears) else -1
         most = len(entering.ts) + (self._count if len(clears) else len(leaving.ts))
         journal, positions = np.empty((most, self._entries.shape[1]), np.int64), np.empty(most, np.int64)

@@ -38,7 +38,11 @@ def instants(rows: pa.Table, column: str = "ts") -> Instants:
 
 def in_time_order(rows: pa.Table) -> pa.Table:
     times = instants(rows)
-    return rows if (times[1:] >= times[:-1]).all() else rows.take(np.argsort(times, kind="stable"))
+    if (times[1:] >= times[:-1]).all():
+        return rows
+    order = pa.array(np.argsort(times, kind="stable"))
+    columns = [one if one.null_count == len(rows) else one.take(order) for one in rows.columns]
+    return pa.table(columns, schema=rows.schema)
 
 
 def append(transaction: Transaction, rows: pa.Table) -> File | None:

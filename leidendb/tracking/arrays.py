@@ -18,6 +18,11 @@ def tally(values: NDArray) -> tuple[NDArray, NDArray]:
     return values[bounds[:-1]], bounds[1:] - bounds[:-1]
 
 
+def highest(values: NDArray) -> int:
+    """0 if there are none. Several times quicker than `max`, on few."""
+    return int(values[values.argmax()]) if len(values) else 0
+
+
 class JournaledArray:
     """Grows on demand, filled with zeros. While a journal is open, it keeps what each write replaced."""
 
@@ -48,5 +53,5 @@ class JournaledArray:
             self.values.put(index, values)
 
     def load(self, index: NDArray, values: NDArray) -> None:
-        self.reserve(int(index.max(initial=0)) + 1)
+        self.reserve(highest(index) + 1)
         self.write(index, values)

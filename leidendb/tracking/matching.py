@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leidendb.engine.runtime.jit import kernel
+from leidendb.tracking.arrays import highest
 from leidendb.tracking.transition import Overlaps
 
 
@@ -20,19 +21,27 @@ def main_partners(
 
     Of two that share exactly half each, the lower id counts.
     """
-    major = (2 * shared >= size[slot]) & (partner_id > 0)
-    slot = slot[major]
-    partner, count = np.zeros((2, len(size)), np.int64)
-    partner[slot] = np.iinfo(np.int64).max
-    np.minimum.at(partner, slot, partner_id[major])
-    count[slot] = shared[major]
-    return partner, count
+    found = np.zeros((2, len(size)), np.int64)
+    _find_partners(
+        *(np.ascontiguousarray(column, np.int64) for column in (slot, partner_id, shared, size)), found
+    )
+    return found[0], found[1]
+
+
+@kernel
+def _find_partners(
+    slot: NDArray, partner_id: NDArray, shared: NDArray, size: NDArray, found: NDArray
+) -> None:
+    for pair in range(len(slot)):
+        own, partner = slot[pair], partner_id[pair]
+        if 2 * shared[pair] >= size[own] and partner > 0 and not 0 < found[0, own] < partner:
+            found[0, own], found[1, own] = partner, shared[pair]
 
 
 def match(pairs: Overlaps, old_id: NDArray, new_rank: NDArray) -> Overlaps:
     """The pairs that win. `old_id` and `new_rank` are given for each pair, and break ties in that order."""
     order = np.lexsort((new_rank, old_id, -pairs.shared))
-    taken = np.zeros((2, np.maximum(pairs.source, pairs.target).max(initial=0) + 1), bool)
+    taken = np.zeros((2, max(highest(pairs.source), highest(pairs.target)) + 1), bool)
     return pairs.where(order[: _win_in_turn(pairs.source, pairs.target, order, taken)])
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from leidendb.tracking.arrays import Columns, JournaledArray, tally
+from leidendb.tracking.arrays import Columns, JournaledArray, highest, tally
 from leidendb.tracking.graveyard import Graves, Graveyard
 
 # Likeness is Jaccard's. Above a half, a portrait fits at most one community.
@@ -72,7 +72,7 @@ class Recall:
 
     def portray(self, version: int, groups: Groups, solid: NDArray) -> None:
         """`groups` are established, and have their ids."""
-        self.current.reserve(int(groups.community.max(initial=0)) + 1)
+        self.current.reserve(highest(groups.community) + 1)
         fits = self._fits(version, groups)
         fits = fits.where((fits.community == groups.community[fits.group]) & (fits.likeness > _RECOGNISED))
         fits = fits.best_by(fits.group, -fits.likeness, fits.portrait)
@@ -96,7 +96,7 @@ class Recall:
 
     def retire(self, version: int, ids: NDArray) -> None:
         """Their present portraits are remembered for `steps` from now."""
-        self.current.reserve(int(ids.max(initial=0)) + 1)
+        self.current.reserve(highest(ids) + 1)
         self._write(self.current.read(ids), ids, version)
         self.current.write(ids, 0)
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leidendb.engine.runtime.jit import kernel
-from leidendb.tracking.arrays import Columns, JournaledArray
+from leidendb.tracking.arrays import Columns, JournaledArray, highest
 
 _KEPT = 4  # so a member may have been away once, and its origin is still known
 _STAYS = np.dtype([("community", np.uint32, _KEPT), ("since", np.int32, _KEPT)])  # newest first; 0 is outside
@@ -26,7 +26,7 @@ class Stays(JournaledArray):
         """Both are ascending. Returns the vertices of either, and the communities that they left."""
         joiners = joined["vertex"]
         vertices = np.concatenate((joiners, leavers))
-        self.reserve(int(vertices.max(initial=0)) + 1)
+        self.reserve(highest(vertices) + 1)
         stays, left = self.opened(vertices).view(np.int32), np.empty(len(vertices), np.int64)
         count = _move(stays, version, joiners, joined["community"], leavers, vertices, left)
         return vertices[:count], left[:count]

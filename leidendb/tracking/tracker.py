@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from leidendb.tracking.arrays import Columns, JournaledArray
+from leidendb.tracking.arrays import Columns, JournaledArray, highest
 from leidendb.tracking.graveyard import Graveyard
 from leidendb.tracking.ids import Bequests, Ids
 from leidendb.tracking.intervals import member_intervals, stats_intervals
@@ -117,12 +117,12 @@ class Tracker:
 
     def labels_of(self, ids: NDArray) -> NDArray:
         """-1 for an id that is not in use."""
-        self._holder.reserve(int(ids.max(initial=0)) + 1)
+        self._holder.reserve(highest(ids) + 1)
         return self._holder.read(ids) - 1
 
     def ids_of(self, vertices: NDArray) -> NDArray:
         """0 for a vertex outside the graph."""
-        self._label.reserve(int(vertices.max(initial=0)) + 1)
+        self._label.reserve(highest(vertices) + 1)
         return self._communities.values["id"].take(self._label.read(vertices))
 
     def share_ids(self, bequests: Bequests) -> Callable[[int], NDArray]:
@@ -188,8 +188,7 @@ class Tracker:
         if len(vertices):
             self._label.reserve(int(vertices[-1]) + 1)
             self._member_from.reserve(int(vertices[-1]) + 1)
-        highest = int(np.concatenate((labels, touched)).max(initial=0)) + 1
-        self._communities.reserve(highest + 1)
+        self._communities.reserve(max(highest(labels), highest(touched)) + 2)
         self._slot.reserve(len(self._communities.values))
         return find_moves(self._label.values, self._slot.values, vertices, labels, touched)
 

@@ -12,6 +12,7 @@ import pytest
 import leidendb
 from leidendb import loader as loading
 from leidendb.loader import Loader, decoding
+from leidendb.loader.log_rows import pack
 from leidendb.loader.names import Names
 from leidendb.settings import Settings
 from leidendb.sql.quoting import parquet_scan
@@ -164,5 +165,6 @@ def test_graph_at_has_the_loaders_weights_to_the_last_bit(tmp_path):
 def test_new_names_are_numbered_by_their_bytes(count):
     rng, names = np.random.default_rng(0), Names()
     given = ["".join(rng.choice(list("aZ 0éЖ😀\uffff"), rng.integers(1, 10))) for _ in range(count)]
-    names.vertices(names.keys(pa.chunked_array([given * 2])))
+    keys = names.keys(pa.chunked_array([given * 2]))
+    names.as_vertices(pack(keys, np.roll(keys, 1)))
     assert names.of(np.arange(names.num_vertices)).to_pylist() == sorted(set(given), key=str.encode)

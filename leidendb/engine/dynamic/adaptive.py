@@ -52,7 +52,7 @@ def adaptive(update: Update) -> None:
     objective = update.settings.objective_at(weight)
     move_and_reconnect(update, objective)
     if len(due := settle_and_list_due(update, objective)):
-        vertices = np.sort(partition.members(due)).view(INDEX)
+        vertices = partition.sorted_members(due).view(INDEX)
         _repair(update, vertices, weight, 1, _is_time_to_restart(update, due))
 
 

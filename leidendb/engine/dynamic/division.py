@@ -21,7 +21,9 @@ def divide(update: Update, region: Region) -> np.ndarray:
     num_entries = _put_inner_edges_first(rows, label, stop, mass, volume)
     leiden = update.settings.leiden(0.5, 0.5 * ordered_sum(volume), update.number, update.report)
     leiden.penalty = max(update.settings.resolution, 1.0)
-    return leiden.run_once(Level(rows._replace(stop=stop), mass, num_entries), mass, None, 1, None).label
+    return leiden.run_once(
+        Level(Rows(rows.start, stop, rows.neighbor, rows.weight), mass, num_entries), mass, None, 1, None
+    ).label
 
 
 @kernel

@@ -51,9 +51,8 @@ def part_graph(region: Region, part_of: np.ndarray, around: np.ndarray) -> PartG
     members, _ = group_by_label(level, part_of, len(part_of))
     count = len(members.offsets) - 1
     parts = np.zeros(count, _PART)
-    graph = PartGraph(
-        parts, np.empty(level.num_entries, _LINK), len(around), *np.empty((2, count + 1), INDEX)
-    )
+    linked, queue = np.empty(count + 1, INDEX), np.empty(count + 1, INDEX)
+    graph = PartGraph(parts, np.empty(level.num_entries, _LINK), len(around), linked, queue)
     _link_parts(level.rows, level.mass, region.start.label, members, part_of, around, graph)
     return graph
 

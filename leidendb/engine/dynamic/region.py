@@ -26,51 +26,50 @@ class Region(NamedTuple):
 
 def extract_region(update: Update, vertices: np.ndarray) -> Region:
     """`vertices` holds every member of some communities, which from now on count as looked over."""
-    graph, settings = update.graph, update.settings
-    ledger, tally = update.partition.ledger, update.partition.scratch.tally
-    length = graph.rows.stop.take(vertices) - graph.rows.start.take(vertices)
-    num_entries = int(length.sum())
-    entries = allocate_entries(num_entries)
-    label, mass = (
-        np.empty(len(vertices), INDEX),
-        np.empty(min(num_entries + len(vertices), len(graph.degree))),
+    graph, partition = update.graph, update.partition
+    num_entries = _count_entries(graph.rows, vertices)
+    most = min(num_entries + len(vertices), len(graph.degree))  # vertices of the level, or its communities
+    indices, masses, entries = np.empty((3, most), INDEX), np.empty((2, most)), allocate_entries(num_entries)
+    tally, objective = partition.scratch.tally, update.settings.objective_at(0.0)
+    num_own, num_fixed = _extract(
+        partition.ledger, graph.rows, graph.degree, objective, vertices, tally, *entries, indices, masses
     )
-    objective = settings.objective_at(0.0)
-    num_own, num_fixed = _extract(ledger, graph.rows, objective, vertices, tally, *entries, label, mass)
-
-    fixed = tally.keys[num_own : num_own + num_fixed].copy()
-    fixed_mass, no_rows = mass[num_own : num_own + num_fixed], np.zeros(num_fixed, INDEX)
-    length = np.concatenate((no_rows, length))
-    stop = length.cumsum(dtype=INDEX)
-    own = settings.level(graph.rows, graph.degree.take(vertices), 0)
+    size = num_fixed + len(vertices)
     level = Level(
-        Rows(stop - length, stop, *entries), np.concatenate((fixed_mass, own.mass)), num_entries, num_fixed
+        Rows(indices[0, :size], indices[1, :size], *entries), masses[0, :size], num_entries, num_fixed
     )
-    start = Assignment(
-        np.concatenate((np.arange(num_fixed, dtype=INDEX), label + num_fixed)),
-        np.concatenate((fixed_mass, mass[:num_own])),
-    )
+    start = Assignment(indices[2, :size], masses[1, : num_fixed + num_own])
+    fixed = tally.keys[num_own : num_own + num_fixed].copy()
     update.report.affected_vertices += len(vertices)
     update.report.lap("marking")
     return Region(level, start, fixed, vertices)
 
 
 @kernel
+def _count_entries(rows: Rows, vertices: np.ndarray) -> int:
+    count = 0
+    for vertex in vertices:
+        count += signed(rows.stop[vertex]) - signed(rows.start[vertex])
+    return count
+
+
+@kernel
 def _extract(
     ledger: Ledger,
     rows: Rows,
+    degree: np.ndarray,
     objective: Objective,
     vertices: np.ndarray,
     tally: Tally,
     neighbor: np.ndarray,
     weight: np.ndarray,
-    label: np.ndarray,
-    mass: np.ndarray,
+    indices: np.ndarray,
+    masses: np.ndarray,
 ) -> tuple[int, int]:
     """Copy the region's rows. Return how many communities it has, and how many lie around it.
 
-    `tally.keys` and `mass` list both kinds, in that order; meanwhile `tally.weight` maps a label to its
-    place in that list, counted from 1.
+    `tally.keys` lists both kinds, in that order; meanwhile `tally.weight` maps a label to its place in that list,
+    counted from 1. `indices` gets each vertex's start, stop and label, and `masses` those of vertices and communities.
     """
     place, count = tally.weight, 0
     for position in range(len(vertices)):
@@ -80,7 +79,6 @@ def _extract(
             relieve(ledger, community)
             tally.keys[count], count = community, count + 1
             place[community] = count
-        label[position] = signed(place[community]) - 1
     num_own, written = count, 0
     for position in range(len(vertices)):
         prefetch_rows(rows, ledger.label, vertices, position, len(vertices))
@@ -95,12 +93,19 @@ def _extract(
             weight[written] = rows.weight[entry]
             written += 1
     # Only now is the number of fixed vertices known; they go in front.
+    num_fixed = count - num_own
     for entry in range(written):
         other = neighbor[entry]
-        neighbor[entry] = other - len(vertices) if other >= len(vertices) else other + count - num_own
+        neighbor[entry] = other - len(vertices) if other >= len(vertices) else other + num_fixed
+    written = 0
+    for position in range(len(vertices)):
+        vertex, at = vertices[position], num_fixed + position
+        indices[0, at], written = written, written + signed(rows.stop[vertex]) - signed(rows.start[vertex])
+        indices[1, at], indices[2, at] = written, num_fixed + signed(place[ledger.label[vertex]]) - 1
+        masses[0, at], ledger.vertices[vertex].mark = 1.0 if objective.by_size else degree[vertex], NONE
     for index in range(count):
-        mass[index] = community_mass(ledger, objective, tally.keys[index])
-        place[tally.keys[index]] = 0.0
-    for vertex in vertices:
-        ledger.vertices[vertex].mark = NONE
-    return num_own, count - num_own
+        at = index - num_own if index >= num_own else num_fixed + index
+        masses[1, at], place[tally.keys[index]] = community_mass(ledger, objective, tally.keys[index]), 0.0
+        if at < num_fixed:
+            indices[0, at], indices[1, at], indices[2, at], masses[0, at] = 0, 0, at, masses[1, at]
+    return num_own, num_fixed

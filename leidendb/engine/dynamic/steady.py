@@ -12,16 +12,19 @@ Between the limits of steps 3 and 4 lies a band in which things stay as they are
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..graph.rows import INDEX
 from ..ledger.adoption import adopt_all, adopt_region
+from ..runtime.sorting import sorted_by_high_half
 from ..runtime.threads import team_size
 from ..static.components import connected_communities
 from .distinctness import Limits
 from .division import divide
 from .frontier import move_and_reconnect
-from .gathering import gather, part_graph, rehome
+from .gathering import PartGraph, gather, part_graph, rehome
 from .paper import static
 from .pressure import weigh_pressure
 from .region import extract_region
@@ -55,7 +58,7 @@ def steady(update: Update) -> None:
     if drifted or replaced:
         regroup_all(update, MAX_DIVISIONS if replaced else 1)
     elif len(due := settle_and_list_due(update, objective)):
-        _regroup(update, partition.members(due), weight)
+        _regroup(update, partition.sorted_members(due), weight)
 
 
 def _cut_into_pieces(update: Update) -> None:
@@ -71,30 +74,35 @@ def regroup_all(update: Update, divisions: int = MAX_DIVISIONS) -> None:
     """Repair every community, and in further `divisions` those that it split into, which may hold further groups."""
     weight, vertices = update.begin_revisit(), np.flatnonzero(update.graph.degree > 0)
     for _ in range(divisions):
-        vertices = update.partition.members(_regroup(update, vertices, weight))
+        if len(vertices):
+            vertices = update.partition.sorted_members(_from_splits(*_regroup(update, vertices, weight)))
 
 
-def _regroup(update: Update, vertices: np.ndarray, total_weight: float) -> np.ndarray:
-    """Repair the communities of these vertices. Return the labels of those that came out of a split."""
-    if not len(vertices):
-        return np.empty(0, np.int32)
+def _regroup(update: Update, vertices: np.ndarray, total_weight: float) -> tuple[PartGraph, np.ndarray]:
+    """Repair the communities of these ascending vertices. Return their parts, and the label of each group of those."""
     partition, resolution = update.partition, update.settings.resolution
     # With members side by side, Leiden works within the cache.
-    keys = partition.label.take(vertices).astype(np.int64) << 32 | vertices
-    keys.sort()
+    keys = sorted_by_high_half(partition.label.take(vertices).astype(np.int64) << 32 | vertices)
     region = extract_region(update, keys.astype(INDEX))
     part_of = divide(update, region)
-
     graph = part_graph(region, part_of, partition.ledger.communities.take(region.fixed))
     penalty, volume = update.settings.objective_at(total_weight).penalty, region.start.mass
     rehome(graph, volume.copy(), np.zeros(len(volume)), penalty, PART_INERTIA)
-    gather(graph, penalty, Limits(**TO_STAY).at(resolution), True)
-    gather(graph, penalty, Limits(**TO_JOIN).at(resolution), False)
-    group, home = graph.parts["group"].astype(INDEX), graph.parts["home"]
+    to_stay, to_join = _limits(resolution)
+    gather(graph, penalty, to_stay, True)
+    gather(graph, penalty, to_join, False)
     update.report.lap("aggregation")
-
-    found = group.take(part_of)
+    found = graph.parts["group"].take(part_of).view(INDEX)
     labels = adopt_region(partition, update.graph.rows, region.level, found, region.vertices, region.fixed)
     update.report.lap("bookkeeping")
-    home = home[group == np.arange(len(group))]
-    return labels[(np.bincount(home).take(home) > 1) & (home >= len(region.fixed))].astype(np.int32)
+    return graph, labels
+
+
+def _from_splits(graph: PartGraph, labels: np.ndarray) -> np.ndarray:
+    home = graph.parts["home"][graph.parts["group"] == np.arange(len(graph.parts))]
+    return labels[(np.bincount(home).take(home) > 1) & (home >= graph.num_fixed)].astype(np.int32)
+
+
+@lru_cache
+def _limits(resolution: float) -> tuple[Limits, Limits]:
+    return Limits(**TO_STAY).at(resolution), Limits(**TO_JOIN).at(resolution)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import argument_checks
 from ..runtime.jit import kernel
+from ..runtime.sorting import stable_order
 from ..value_bounds import MAX_VERTICES
 from . import adjacency, rows
 from .adjacency import Adjacency
@@ -36,7 +37,7 @@ class Graph:
         """Give each edge once, in either direction. Repeats sum, and a missing weight is 1."""
         keys = argument_checks.pair_keys(src, dst)
         if weight is None:
-            keys.sort()
+            keys.sort()  # in place, where an order would take thrice the memory
         values = argument_checks.weights("weight", 1.0 if weight is None else weight, len(keys), signed=False)
         lower, higher, total, _ = sum_by_pair(keys, values)
         del keys, values, _
@@ -73,8 +74,8 @@ def sum_by_pair(
     keys: np.ndarray, values: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The distinct pairs in order: both ends, the sum of their values, and the sum of those values' sizes."""
-    order = np.argsort(keys, kind="stable")
-    lower, higher = np.empty((2, len(keys)), np.int32)
+    order = stable_order(keys)
+    lower, higher = np.empty(len(keys), np.int32), np.empty(len(keys), np.int32)
     total, size = np.zeros(len(keys)), np.zeros(len(keys))
     count = _sum_in_order(keys, values, order, lower, higher, total, size)
     return lower[:count], higher[:count], total[:count], size[:count]

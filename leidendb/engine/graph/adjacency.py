@@ -13,6 +13,7 @@ import numpy as np
 
 from ..runtime.intrinsics import atomic_add, prefetch, signed
 from ..runtime.jit import inlined, kernel
+from ..runtime.sorting import sorted_by_high_half
 from ..runtime.threads import claim_range, lower_bound, new_counter, run_together, team_size
 from .construction import count_entries, fill_rows
 from .long_rows import LONG_ROW, SUMMARY, change_long_row, long_row_degree, sum_long_row
@@ -101,8 +102,7 @@ class Adjacency:
     def assign(self, src: np.ndarray, dst: np.ndarray, weight: np.ndarray, threads: int | None) -> None:
         """Give sorted pairs their new weights. Doing so again, even after an interruption, is harmless."""
         changes = np.empty(2 * len(src), np.int64)
-        changes = changes[: _list_row_changes(src, dst, changes)]
-        changes.sort()
+        changes = sorted_by_high_half(changes[: _list_row_changes(src, dst, changes)])
         while True:
             work = partial(_merge_rows, self._arena, src, dst, weight, changes, new_counter())
             run_together(team_size(threads, _ENTRIES_PER_CHANGE * len(changes)), work)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..graph.adjacency import enlarged
 from ..graph.rows import INDEX, Rows, Tally, new_tally
+from ..runtime.intrinsics import bits_of
 from ..runtime.jit import kernel
 from ..static.components import Communities
 from .journal import close_journal, link_all, recount, undo_journal
@@ -16,6 +17,7 @@ from .records import COMMUNITY, NONE, TOTALS, UNLISTED, VERTEX, VERTEX_NOTE, Led
 
 State = dict[str, np.ndarray]
 
+_LABELS_PER_LINK = 64  # reading so many in a row takes as long as following one link, and sorting its vertex
 _SAVED_BY_COMMUNITY = ("volume", "inner", "volume_wear", "inner_wear", "pressure", "fingerprint")
 _SAVED_SUMS = ["weight", "inner", "squares", "reference"]
 _SAVED_COUNTS = ["updates", "edges", "live_vertices", "communities", "first_free"]
@@ -150,8 +152,19 @@ class Partition:
 
     def members(self, labels: np.ndarray) -> np.ndarray:
         """The vertices of these communities, leaving out any without edges."""
-        found = np.empty(self.ledger.communities["size"][labels].sum(), np.int32)
+        found = np.empty(_count_members(self.ledger, labels), np.int32)
         return found[: _list_members(self.ledger, labels, found)]
+
+    def sorted_members(self, labels: np.ndarray) -> np.ndarray:
+        """The same, ascending."""
+        found = np.empty(_count_members(self.ledger, labels) + 1, np.int32)
+        if _LABELS_PER_LINK * len(found) > self.num_vertices:
+            return found[
+                : _scan_for_members(self.ledger, self.label, labels, self.scratch.tally.weight, found)
+            ]
+        found = found[: _list_members(self.ledger, labels, found)]
+        found.sort()
+        return found
 
 
 @kernel
@@ -165,6 +178,33 @@ def _decode(
         vertex = vertices[position] = relabelled[count] = code >> 1
         labels[position] = label[vertex] if rows.stop[vertex] > rows.start[vertex] else NONE
         count += code & 1
+    return count
+
+
+@kernel
+def _count_members(ledger: Ledger, labels: np.ndarray) -> int:
+    count = 0
+    for label in labels:
+        count += ledger.communities[label].size
+    return count
+
+
+@kernel
+def _scan_for_members(
+    ledger: Ledger, label_of: np.ndarray, labels: np.ndarray, wanted: np.ndarray, found: np.ndarray
+) -> int:
+    """`wanted` is all zeros, by label. `found` has a spare slot."""
+    for label in labels:
+        wanted[label] = 1.0
+    listed = count = 0
+    for vertex in range(len(label_of)):
+        found[listed] = vertex
+        listed += bits_of(wanted[label_of[vertex]]) != 0
+    for label in labels:
+        wanted[label] = 0.0
+    for vertex in found[:listed]:
+        found[count] = vertex
+        count += ledger.vertices[vertex].live
     return count
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
@@ -14,7 +15,7 @@ from numba.core.cpu import CPUTargetOptions
 
 from . import intrinsic_code  # noqa: F401  # it registers them
 from .kernel_arguments import Form
-from .machine_code import ENTRY, target_machine
+from .machine_code import target_machine
 
 IS_TRIED = (0, 62) <= numba.version_info.short <= (0, 68)
 
@@ -27,18 +28,19 @@ def dispatcher_for(function: Callable[..., Any], inline: bool) -> Any:
 
 
 def machine_code(dispatcher: Any, form: Form) -> bytes:
-    """An object file with the kernel, all that it calls, and its `entry_point`."""
+    """The kernel and all that it calls, for `as_function`."""
     from .entry_point import entry_point, numba_type
 
+    name = f"enter_{os.urandom(8).hex()}"  # all kernels of a process share one table of names
     with global_compiler_lock, _numba().hastened():
         dispatcher.compile(signature := tuple(map(numba_type, form.items)))
         compiled = dispatcher.overloads[signature]
-        module = llvm.parse_assembly(str(entry_point(compiled, form)))
+        module = llvm.parse_assembly(str(entry_point(compiled, form, name)))
         for library in _with_callees(compiled.library):
             module.link_in(library._get_module_for_linking(), preserve=True)
-        _optimise(module, machine := target_machine())
+        _optimise(module, name, machine := target_machine())
         _require_standing_alone(module)
-        return machine.emit_object(module)
+        return f"{name}\n".encode() + machine.emit_object(module)
 
 
 def left_to_numba(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -62,10 +64,10 @@ def _with_callees(library: Any) -> dict[Any, None]:
     return found
 
 
-def _optimise(module: Any, machine: Any) -> None:
+def _optimise(module: Any, entry: str, machine: Any) -> None:
     """Loops over rows are short and chase pointers. Unrolling, vectors and higher levels gain little."""
     for value in (*module.functions, *module.global_variables):
-        if not value.is_declaration and value.name != ENTRY:
+        if not value.is_declaration and value.name != entry:
             value.linkage = llvm.Linkage.internal
     options = llvm.create_pipeline_tuning_options(speed_level=1)
     options.loop_unrolling = options.loop_vectorization = options.loop_interleaving = False

@@ -16,7 +16,6 @@ from numba import types
 from numba.core import cgutils
 
 from .kernel_arguments import Form
-from .machine_code import ENTRY
 from .spans import Span
 
 _BYTE, _INT, _LONG, _REAL = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.DoubleType()
@@ -39,11 +38,11 @@ def numba_type(form: Form) -> Any:
     return _SCALARS.get(form.kind) or types.BaseTuple.from_types([*map(numba_type, form.items)], form.kind)
 
 
-def entry_point(compiled: Any, form: Form) -> ir.Module:
+def entry_point(compiled: Any, form: Form, name: str) -> ir.Module:
     """`compiled` is what Numba made of the kernel."""
     context = compiled.target_context
-    module = context.create_module(ENTRY)
-    function = ir.Function(module, ir.FunctionType(_OBJECT, [_OBJECT, _OBJECT]), ENTRY)
+    module = context.create_module(name)
+    function = ir.Function(module, ir.FunctionType(_OBJECT, [_OBJECT, _OBJECT]), name)
     # So long a run of calls gains nothing from being optimised, and would take longer than most kernels.
     function.attributes.add("noinline")
     function.attributes.add("optnone")

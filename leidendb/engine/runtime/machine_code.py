@@ -13,7 +13,6 @@ from llvmlite import binding as llvm
 
 from .kernel_arguments import Form, expectations
 
-ENTRY = "enter"
 _METH_VARARGS = 1
 
 _in_use: list[object] = []  # a function may be called until the process ends
@@ -34,14 +33,19 @@ _new_function = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_o
 
 
 def as_function(code: bytes, form: Form) -> Callable[..., Any]:
-    """`code` is an object file; see `entry_point` for how its function behaves."""
-    loader = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
-    loader.add_object_file(llvm.ObjectFileRef.from_data(code))
+    """`code` is a line with the name of an `entry_point`, and an object file. One thread at a time may call this."""
+    name, _, content = code.partition(b"\n")
+    loader = _loader()
+    loader.add_object_file(llvm.ObjectFileRef.from_data(content))
     loader.finalize_object()
-    method = _MethodDef(b"kernel", loader.get_function_address(ENTRY), _METH_VARARGS)
-    loader.detach()  # or the code would be freed at exit, under any thread that is still in it
+    method = _MethodDef(b"kernel", loader.get_function_address(name.decode()), _METH_VARARGS)
     _in_use.append(method)
     return _new_function(ctypes.addressof(method), (NotImplemented, RuntimeError, *expectations(form)), None)
+
+
+@functools.cache
+def _loader() -> Any:
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
 
 
 def target_machine() -> Any:

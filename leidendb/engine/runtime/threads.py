@@ -46,12 +46,14 @@ def team_size(threads: int | None, entries: int) -> int:
 
 def run_together(team: int, work: Callable[[], object]) -> None:
     """Call `work` on this thread and on up to `team - 1` others, and return when the job is done."""
+    if team == 1:
+        work()
+        return
     others: list[Future[object]] = []
     try:
-        if team > 1:
-            # With no thread to be had, as during interpreter shutdown, this one does it all.
-            with contextlib.suppress(RuntimeError):
-                others.extend(_pool.submit(work) for _ in range(team - 1))
+        # With no thread to be had, as during interpreter shutdown, this one does it all.
+        with contextlib.suppress(RuntimeError):
+            others.extend(_pool.submit(work) for _ in range(team - 1))
         work()
         _join(others)
     except BaseException:

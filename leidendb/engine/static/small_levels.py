@@ -98,7 +98,7 @@ def up_and_down(
         assignment = Assignment(
             space.indices[_LABEL, :size].copy(), space.reals[_COMMUNITY_MASS, :num_labels].copy()
         )
-    status, moved = space.flags[:_AWAKE, :size].copy()
+    status, moved = space.flags[_STATUS, :size].copy(), space.flags[_MOVED, :size].copy()
     return Outcome(assignment, status, moved.view(np.bool_), polished), climbed, seed, refined
 
 

@@ -32,7 +32,7 @@ def undo_stray_merges(
     gains = link[strays] - penalty * own * (after.mass[old[strays, _TARGET]] - own)
     if not len(strays) or ordered_sum(np.maximum(gains, 0.0)) > _BUDGET * weight:
         return after.label
-    apart = old[before.label, _LINKS] == 1
+    apart = (old[:, _LINKS] == 1).take(before.label)
     return np.where(apart, before.label + INDEX(len(after.mass)), after.label)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from leidendb.engine.runtime.sorting import sorted_by_high_half
 from leidendb.engine.runtime.threads import run_together, team_size
 from leidendb.loader import Arrays
 from leidendb.loader.names import Names
@@ -173,10 +174,8 @@ def _stacked(parts: list[tuple[int, Arrays]]) -> Arrays:
 
 
 def _by_key(keys: np.ndarray) -> np.ndarray:
-    """A stable order, several times quicker than `argsort` finds it. The rows of a key stay in order of time."""
-    order = keys.astype(np.uint64) << np.uint64(32) | np.arange(len(keys), dtype=np.uint64)
-    order.sort()
-    return order.astype(np.uint32)
+    """A stable order: the rows of a key stay in order of time."""
+    return sorted_by_high_half(keys.astype(np.int64) << 32 | np.arange(len(keys))).astype(np.uint32)
 
 
 def _resolve(opened: Arrays | None, ends: Arrays | None, key: str) -> None:
