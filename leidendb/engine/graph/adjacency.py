@@ -228,38 +228,51 @@ def _merge_row(
         if low == high:
             arena.degree[vertex] = long_row_degree(rows.weight, limit)
             return
+    # Forwards, reweigh or drop the entries that the batch names.
+    kept = entry = signed(rows.start[vertex])
+    end = signed(rows.stop[vertex])
     for change in range(low, high):
-        arriving += weight[changes[change] & _LOW_BITS] > 0.0
-
-    # Forwards, drop every entry that the batch names.
-    kept, change = signed(rows.start[vertex]), low
-    for entry in range(rows.start[vertex], rows.stop[vertex]):
-        neighbor = rows.neighbor[entry]
-        while change < high - 1 and _other_end(src, dst, changes[change]) < neighbor:
-            change += 1
-        rows.neighbor[kept], rows.weight[kept] = neighbor, rows.weight[entry]
-        kept += _other_end(src, dst, changes[change]) != neighbor
+        other, new_weight = _other_end(src, dst, changes[change]), weight[changes[change] & _LOW_BITS]
+        place = lower_bound(rows.neighbor, entry, end, other)
+        kept, entry = _close_gap(rows, kept, entry, place), place
+        if entry == end or rows.neighbor[entry] != other:
+            arriving += new_weight > 0.0
+        elif new_weight > 0.0:
+            rows.weight[entry] = new_weight
+        else:
+            entry += 1
+    kept = _close_gap(rows, kept, entry, end)
     rows.stop[vertex] = kept
     needed = arriving + SUMMARY * (kept + arriving >= rows.start[vertex] + LONG_ROW)
     if kept + needed > arena.limit[vertex] and not _relocate(arena, vertex, arriving):
-        high, arriving = low, 0  # they come once the arena has been packed
+        arriving = 0  # they come once the arena has been packed
 
-    # Backwards, merge in those that have a weight.
+    # Backwards, merge in the new ones.
     first, entry = signed(rows.start[vertex]), signed(rows.stop[vertex])
     rows.stop[vertex] = entry + arriving
-    for change in range(high - 1, low - 1, -1):
-        other, new_weight = _other_end(src, dst, changes[change]), weight[changes[change] & _LOW_BITS]
-        if new_weight > 0.0:
-            while entry > first and rows.neighbor[entry - 1] > other:
-                entry -= 1
-                rows.neighbor[entry + arriving] = rows.neighbor[entry]
-                rows.weight[entry + arriving] = rows.weight[entry]
+    while arriving:
+        high -= 1
+        other, new_weight = _other_end(src, dst, changes[high]), weight[changes[high] & _LOW_BITS]
+        while entry > first and rows.neighbor[entry - 1] > other:
+            entry -= 1
+            rows.neighbor[entry + arriving] = rows.neighbor[entry]
+            rows.weight[entry + arriving] = rows.weight[entry]
+        if new_weight > 0.0 and (entry == first or rows.neighbor[entry - 1] != other):
             arriving -= 1
             rows.neighbor[entry + arriving], rows.weight[entry + arriving] = other, new_weight
+
     if rows.stop[vertex] < first + LONG_ROW:
         arena.degree[vertex] = row_degree(rows, vertex)
     else:
         arena.degree[vertex] = sum_long_row(rows, vertex, signed(arena.limit[vertex]))
+
+
+@inlined
+def _close_gap(rows: Rows, kept: int, first: int, end: int) -> int:
+    """Move the entries from `first` to `end` down to `kept`, and return where they then end."""
+    if kept < first:
+        _copy_entries(rows, first, end, rows, kept)
+    return kept + end - first
 
 
 @inlined

@@ -83,13 +83,12 @@ def claim_range(counter: np.ndarray, total: int) -> tuple[int, int]:
 @inlined
 def lower_bound(values: np.ndarray, low: int, high: int, wanted: int) -> int:
     """The first position in the ascending `values[low:high]` that holds `wanted` or more."""
-    while low < high:
-        middle = (low + high) >> 1
-        if values[middle] < wanted:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+    length = high - low
+    while length > 1:  # without a branch on the values, which could not be predicted
+        half = length >> 1
+        low += half * (values[low + half - 1] < wanted)
+        length -= half
+    return low + (length == 1 and values[low] < wanted)
 
 
 @inlined
