@@ -30,7 +30,7 @@ from leidendb.results import Commit, Compaction
 from leidendb.settings import Settings
 from leidendb.sources.files.listing import named_files
 from leidendb.sources.protocol import Source
-from leidendb.store import catalog, checkpoints, compaction, disk, log
+from leidendb.store import catalog, checkpoints, compaction, disk, log, memory
 from leidendb.store.catalog import Database, Head, Manifest
 from leidendb.store.layout import KINDS, TIME, File
 from leidendb.store.steps import Steps
@@ -181,10 +181,12 @@ class Writer:
             if first <= versions:
                 from leidendb.pipeline.following.history_run import Pipeline
 
+                memory.give_back(change.rows)
                 pipeline = pipeline or Pipeline()
                 pipeline.run(current, steps, first, resources.threads)
 
-        compaction.compact(current, versions)
+        with memory.handed_over(change.rows):
+            compaction.compact(current, versions)
         head = Head(old.commit_id + 1, _now(), versions, *(span or (None, None)))
         current.insert("commits", _commit_row(head, change, replayed_from))
         current.publish()

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
 import re
-from contextlib import suppress
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+
+import pyarrow as pa
 
 from leidendb.engine.runtime.processors import control_groups
 from leidendb.errors import StoreError
 
 # Lower bounds, so that nothing is refused that would have fitted.
 _BYTES_PER_EDGE, _BYTES_PER_VERTEX, _BYTES_PER_ROW = 130, 200, 100
+_MANY_ROWS = 200_000  # for fewer, asking for the memory again would cost more than it is worth
 
 
 def require_room_for_graph(version: int, edges: int, vertices: int) -> None:
@@ -29,6 +35,23 @@ def require_room_for_rows(rows: int) -> None:
         f"A step with about {rows:,} rows",
         "Use a shorter --step, reduce the rows with --spark, or use a machine with more memory.",
     )
+
+
+@contextmanager
+def handed_over(rows: int) -> Iterator[None]:
+    """For work in Arrow between work in NumPy."""
+    give_back(rows)
+    yield
+    give_back(rows)
+
+
+def give_back(rows: int) -> None:
+    """After work on so many. Arrow and glibc both keep what was freed, and neither can use the other's."""
+    if rows < _MANY_ROWS:
+        return
+    pa.default_memory_pool().release_unused()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _require(needed: int, subject: str, way_out: str) -> None:

@@ -18,7 +18,7 @@ def member_intervals(
     """Who joined, who left, and how many did both. `old` and `new` are by slot, and `member_from` by vertex."""
     table = np.empty((4, len(moves.vertex)), np.int32)
     joins, leaves, moved = _change_members(moves, old, new, member_from, version, table)
-    joined: Columns = {"vertex": table[0, :joins].copy(), "community": table[1, :joins].astype(np.int64)}
+    joined: Columns = {"vertex": table[0, :joins].copy(), "community": table[1, :joins].copy()}
     return joined, {"vertex": table[2, :leaves].copy(), "valid_from": table[3, :leaves].copy()}, moved
 
 

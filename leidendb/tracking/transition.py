@@ -92,7 +92,7 @@ class Transition:
         """Every overlap but those of a community with its unchanged self."""
         table = np.empty((4, len(self.overlaps.source)), np.int64)
         count = _list_flows(self.slots, self.overlaps, old, new, table)
-        flows = table[1:].take(table[0, :count].argsort(), axis=1)
+        flows = table[1:].take(table[0, :count].argsort(), axis=1).astype(np.int32)
         return {"from_community": flows[0], "to_community": flows[1], "nodes": flows[2]}
 
 

@@ -114,3 +114,13 @@ def test_a_repair_reads_its_own_community_and_not_the_giant_beside_it():
     assert engine.report.changed_communities < 10
     assert engine.report.affected_vertices < 50 < len(giant)
     assert peak < 4 * size
+
+
+def test_a_graph_that_is_repaired_in_portions_gets_the_same_groups(monkeypatch):
+    members = [range(start, start + 8) for start in range(0, 1_600, 8)]
+    ring = [(group[0], (group[-1] + 2) % 1_600) for group in members]
+    graph = graph_of([*ring, *(pair for group in members for pair in clique(group))])
+    monkeypatch.setattr("leidendb.engine.dynamic.steady.PORTION_ENTRIES", 500)
+    assert len(set(leiden(graph).membership)) < len(members)
+    membership = DynamicLeiden(graph, steady=True).membership.reshape(-1, 8)
+    assert (membership == membership[:, :1]).all() and len(set(membership[:, 0])) == len(members)

@@ -12,12 +12,14 @@ Between the limits of steps 3 and 4 lies a band in which things stay as they are
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
 from ..graph.rows import INDEX
 from ..ledger.adoption import adopt_all, adopt_region
+from ..ledger.partition import Partition
 from ..runtime.sorting import sorted_by_high_half
 from ..runtime.threads import team_size
 from ..static.components import connected_communities
@@ -33,6 +35,7 @@ from .tuning import (
     MAX_DIVISIONS,
     MAX_DRIFT,
     PART_INERTIA,
+    PORTION_ENTRIES,
     STEADY_INERTIA,
     STEADY_MOST_CHANGED,
     STEADY_TURNOVER,
@@ -58,7 +61,8 @@ def steady(update: Update) -> None:
     if drifted or replaced:
         regroup_all(update, MAX_DIVISIONS if replaced else 1)
     elif len(due := settle_and_list_due(update, objective)):
-        _regroup(update, partition.sorted_members(due), weight)
+        for vertices in _in_portions(update.partition, due):
+            _regroup(update, vertices, weight)
 
 
 def _cut_into_pieces(update: Update) -> None:
@@ -72,10 +76,26 @@ def _cut_into_pieces(update: Update) -> None:
 
 def regroup_all(update: Update, divisions: int = MAX_DIVISIONS) -> None:
     """Repair every community, and in further `divisions` those that it split into, which may hold further groups."""
-    weight, vertices = update.begin_revisit(), np.flatnonzero(update.graph.degree > 0)
+    partition, weight = update.partition, update.begin_revisit()
+    due = np.flatnonzero(partition.ledger.communities["volume"][: partition.num_vertices] > 0).astype(
+        np.int32
+    )
     for _ in range(divisions):
-        if len(vertices):
-            vertices = update.partition.sorted_members(_from_splits(*_regroup(update, vertices, weight)))
+        split = [_from_splits(*_regroup(update, some, weight)) for some in _in_portions(partition, due)]
+        due = np.unique(np.concatenate([due[:0], *split]))
+
+
+def _in_portions(partition: Partition, labels: np.ndarray) -> Iterator[np.ndarray]:
+    """The members of these communities, a few at a time, since a repair holds their edges several times over.
+
+    Repair each portion before asking for the next, whose members that may change.
+    """
+    portions = [labels]
+    if partition.totals["ends"] > PORTION_ENTRIES:
+        entries = partition.ledger.communities.take(labels)["ends"].cumsum(dtype=np.int64)
+        if len(labels) and entries[-1] > PORTION_ENTRIES:
+            portions = np.split(labels.copy(), 1 + np.flatnonzero(np.diff(entries // PORTION_ENTRIES)))
+    return (vertices for some in portions if len(vertices := partition.sorted_members(some)))
 
 
 def _regroup(update: Update, vertices: np.ndarray, total_weight: float) -> tuple[PartGraph, np.ndarray]:

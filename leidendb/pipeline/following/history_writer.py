@@ -15,13 +15,13 @@ from leidendb.engine.runtime.sorting import sorted_by_high_half
 from leidendb.engine.runtime.threads import run_together, team_size
 from leidendb.loader import Arrays
 from leidendb.loader.names import Names
-from leidendb.store import intervals
+from leidendb.store import intervals, memory
 from leidendb.store.layout import HISTORY, INTERVALS, KINDS, TIME
 from leidendb.store.steps import Steps
 from leidendb.store.transaction import Transaction
 from leidendb.tracking import EVENTS, Step
 
-SEGMENT_ROWS = 4_000_000
+SEGMENT_ROWS = 2_000_000  # writing them takes about 50 bytes for each
 _NULL_IF_ZERO = ("valid_to", "from_community", "to_community", "other", "parent")
 
 
@@ -94,7 +94,8 @@ class HistoryWriter:
             for kind in kinds:
                 self._write(kind, last)
 
-        run_together(team_size(self._threads, self._rows), write)
+        with memory.handed_over(self._rows):
+            run_together(team_size(self._threads, self._rows), write)
         self._rows, self._segment_start = 0, max(self._segment_start, last + 1)
 
     def _write(self, kind: str, last: int) -> None:
