@@ -22,9 +22,10 @@ def main_partners(
     Of two that share exactly half each, the lower id counts.
     """
     found = np.zeros((2, len(size)), np.int64)
-    _find_partners(
-        *(np.ascontiguousarray(column, np.int64) for column in (slot, partner_id, shared, size)), found
+    slot, partner_id, shared, size = (
+        np.ascontiguousarray(one, np.int64) for one in (slot, partner_id, shared, size)
     )
+    _find_partners(slot, partner_id, shared, size, found)
     return found[0], found[1]
 
 

@@ -72,7 +72,7 @@ def test_folders_that_cannot_be_written_are_passed_over(source, tmp_path):
 def test_kernels_compile_if_the_private_parts_of_numba_change(source, monkeypatch, caplog):
     jit._warn_once.cache_clear()
     monkeypatch.setattr(compiler, "IS_TRIED", False)
-    monkeypatch.setattr(entry_point, "entry_point", lambda: None)
+    monkeypatch.setattr(entry_point, "entry_point", None)
     assert [run_afresh(), run_afresh()] == [(20, False), (20, False)]
     [warning] = caplog.messages
     assert "each run compiles again" in warning

@@ -35,7 +35,7 @@ def machine_code(dispatcher: Any, form: Form) -> bytes:
     with global_compiler_lock, _numba().hastened():
         dispatcher.compile(signature := tuple(map(numba_type, form.items)))
         compiled = dispatcher.overloads[signature]
-        module = llvm.parse_assembly(str(entry_point(compiled, form, name)))
+        module = entry_point(compiled, name)
         for library in _with_callees(compiled.library):
             module.link_in(library._get_module_for_linking(), preserve=True)
         _optimise(module, name, machine := target_machine())

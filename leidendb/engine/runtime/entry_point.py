@@ -1,34 +1,31 @@
 """The function through which Python calls a kernel, as LLVM code. It needs nothing of Numba once compiled.
 
-Its `self` is a tuple of NotImplemented, an exception and the form's `expectations`. It returns the first, having done
+Its `self` is a tuple of NotImplemented, an exception and the `expectation` of a form. It returns the first, having done
 nothing, if the arguments have another form. It reads NumPy's arrays by their C layout, which NumPy keeps stable.
 """
 
 from __future__ import annotations
 
 import ctypes
+import functools
 from typing import Any, cast
 
 import numba
-import numpy as np
+from llvmlite import binding as llvm
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from .kernel_arguments import Form
+from .kernel_arguments import INTEGER, REAL, TRUTH, TUPLE, Form
 from .spans import Span
 
 _BYTE, _INT, _LONG, _REAL = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.DoubleType()
 _OBJECT = _BYTE.as_pointer()
 _WORD = ctypes.sizeof(ctypes.c_void_p)
 _DATA, _NDIM, _SHAPE, _, _, _DTYPE, _FLAGS = (object.__basicsize__ + field * _WORD for field in range(7))
-_CONTIGUOUS_AND_ALIGNED, _WRITABLE = 0x101, 0x400
+_SLOTS = _LONG.as_pointer()
+_UNPACK = "unpack_argument"
 _EQUAL = 2  # Py_EQ
-_CONVERSIONS = {
-    bool: ("PyObject_IsTrue", _INT),
-    int: ("PyLong_AsLongLong", _LONG),
-    float: ("PyFloat_AsDouble", _REAL),
-}
 _SCALARS = {bool: types.boolean, int: types.int64, float: types.float64}
 
 
@@ -38,91 +35,109 @@ def numba_type(form: Form) -> Any:
     return _SCALARS.get(form.kind) or types.BaseTuple.from_types([*map(numba_type, form.items)], form.kind)
 
 
-def entry_point(compiled: Any, form: Form, name: str) -> ir.Module:
-    """`compiled` is what Numba made of the kernel."""
-    context = compiled.target_context
+def entry_point(compiled: Any, name: str) -> Any:
+    """A module with the function `name`. `compiled` is what Numba made of the kernel."""
+    context, returns = compiled.target_context, compiled.signature.return_type
     module = context.create_module(name)
-    function = ir.Function(module, ir.FunctionType(_OBJECT, [_OBJECT, _OBJECT]), name)
-    # So long a run of calls gains nothing from being optimised, and would take longer than most kernels.
-    function.attributes.add("noinline")
-    function.attributes.add("optnone")
-    reader = _Reader(context, function)
-    builder, signature = reader.builder, compiled.signature
-    arguments = reader.items(function.args[1], form, signature.args)
+    kernel = context.declare_function(module, compiled.fndesc)
+    function = _unoptimised(ir.Function(module, ir.FunctionType(_OBJECT, [_OBJECT, _OBJECT]), name))
+    (own, given), builder = function.args, ir.IRBuilder(function.append_basic_block())
+
+    # Numba passes where to put the result, where to put an error, and then every number and pointer by itself.
+    result, error = (builder.alloca(argument.type.pointee) for argument in kernel.args[:2])
+    kinds = [argument.type for argument in kernel.args[2:]]
+    slots = builder.alloca(_LONG, len(kinds) + 1)
+    end = _call(builder, _UNPACK, _SLOTS, given, _item(builder, own, _LONG(2)), slots)
     with builder.if_then(cgutils.is_not_null(builder, _call(builder, "PyErr_Occurred", _OBJECT))):
         builder.ret(_OBJECT(None))  # an integer was too large
+    with builder.if_then(cgutils.is_null(builder, end)):
+        _call(builder, "Py_IncRef", ir.VoidType(), mismatch := _item(builder, own, _LONG(0)))
+        builder.ret(mismatch)
+    values = [builder.load(builder.gep(slots, [_LONG(place)])) for place in range(len(kinds))]
+    arguments = [_converted(builder, value, kind) for value, kind in zip(values, kinds, strict=True)]
 
     thread = _call(builder, "PyEval_SaveThread", _OBJECT)
-    status, result = context.call_conv.call_function(
-        builder,
-        context.declare_function(module, compiled.fndesc),
-        signature.return_type,
-        signature.args,
-        arguments,
-    )
+    status = builder.call(kernel, [result, error, *arguments])
     _call(builder, "PyEval_RestoreThread", ir.VoidType(), thread)
-    with builder.if_then(status.is_error):
+    with builder.if_then(context.call_conv._get_return_status(builder, status, builder.load(error)).is_error):
         message = context.insert_const_string(module, f"The kernel {compiled.fndesc.qualname} failed.")
-        _call(builder, "PyErr_SetString", ir.VoidType(), reader.failure, message)
+        _call(builder, "PyErr_SetString", ir.VoidType(), _item(builder, own, _LONG(1)), message)
         builder.ret(_OBJECT(None))
-    builder.ret(_boxed(context, builder, signature.return_type, result))
-    return module
+    builder.ret(
+        _boxed(context, builder, returns, context.get_returned_value(builder, returns, builder.load(result)))
+    )
+    parsed = llvm.parse_assembly(str(module))
+    parsed.link_in(_unpacker(), preserve=True)
+    return parsed
 
 
-class _Reader:
-    def __init__(self, context: Any, function: Any) -> None:
-        self.builder = ir.IRBuilder(function.append_basic_block())
-        self._context, self._function, self._expected = context, function, 0
-        self._mismatch = function.append_basic_block()
-        answer, self.failure = self._expectation(), self._expectation()
-        with self.builder.goto_block(self._mismatch):
-            _call(self.builder, "Py_IncRef", ir.VoidType(), answer)
-            self.builder.ret(answer)
+@functools.cache
+def _unpacker() -> Any:
+    """`(value, expectation, slots)` writes its numbers. Returns the next free slot, or NULL if it does not fit."""
+    module = ir.Module()
+    function = _unoptimised(ir.Function(module, ir.FunctionType(_SLOTS, [_OBJECT, _OBJECT, _SLOTS]), _UNPACK))
+    (value, expected, slots), builder = function.args, ir.IRBuilder(function.append_basic_block())
 
-    def items(self, given: Any, form: Form, kinds: Any) -> list[Any]:
-        self._require(_call(self.builder, "PyTuple_Size", _LONG, given), len(form.items))
-        return [
-            self._value(_call(self.builder, "PyTuple_GetItem", _OBJECT, given, _LONG(place)), item, kind)
-            for place, (item, kind) in enumerate(zip(form.items, kinds, strict=True))
-        ]
+    def require(found: Any, wanted: Any) -> None:
+        with builder.if_then(builder.icmp_signed("!=", found, wanted)):
+            builder.ret(_SLOTS(None))
 
-    def _value(self, given: Any, form: Form, kind: Any) -> Any:
-        builder = self.builder
-        self._require(_call(builder, "PyObject_IsInstance", _INT, given, self._expectation()), 1)
-        if form.kind in _CONVERSIONS:
-            value = _call(builder, *_CONVERSIONS[form.kind], given)
-            return builder.trunc(value, ir.IntType(1)) if form.kind is bool else value
-        if form.kind is np.ndarray:
-            return self._span(given, form, self._context.get_value_type(kind))
-        return self._context.make_tuple(builder, kind, self.items(given, form, kind))
+    def field(offset: int, kind: Any) -> Any:
+        return builder.load(builder.bitcast(builder.gep(value, [_LONG(offset)]), kind.as_pointer()))
 
-    def _span(self, array: Any, form: Form, struct: Any) -> Any:
-        builder = self.builder
+    classes, code, detail = (_item(builder, expected, _LONG(place)) for place in range(3))
+    require(_call(builder, "PyObject_IsInstance", _INT, value, classes), _INT(1))
+    code = _call(builder, "PyLong_AsLongLong", _LONG, code)
+    for scalar, read in {
+        TRUTH: lambda: builder.zext(_call(builder, "PyObject_IsTrue", _INT, value), _LONG),
+        INTEGER: lambda: _call(builder, "PyLong_AsLongLong", _LONG, value),
+        REAL: lambda: builder.bitcast(_call(builder, "PyFloat_AsDouble", _REAL, value), _LONG),
+    }.items():
+        with builder.if_then(builder.icmp_signed("==", code, _LONG(scalar))):
+            builder.store(read(), slots)
+            builder.ret(builder.gep(slots, [_LONG(1)]))
 
-        def field(offset: int, kind: Any) -> Any:
-            return builder.load(builder.bitcast(builder.gep(array, [_LONG(offset)]), kind.as_pointer()))
-
-        dtypes = field(_DTYPE, _OBJECT), self._expectation()
-        self._require(_call(builder, "PyObject_RichCompareBool", _INT, *dtypes, _INT(_EQUAL)), 1)
-        self._require(field(_NDIM, _INT), form.ndim)
-        flags = _CONTIGUOUS_AND_ALIGNED | _WRITABLE * form.writable
-        self._require(builder.and_(field(_FLAGS, _INT), _INT(flags)), flags)
-        shape = field(_SHAPE, _LONG.as_pointer())
-        lengths = [builder.load(builder.gep(shape, [_LONG(axis)])) for axis in range(form.ndim)]
-        return cgutils.make_anonymous_struct(builder, [field(_DATA, struct.elements[0]), *lengths])
-
-    def _expectation(self) -> Any:
-        self._expected += 1
-        return _call(
-            self.builder, "PyTuple_GetItem", _OBJECT, self._function.args[0], _LONG(self._expected - 1)
+    with builder.if_then(builder.icmp_signed("==", code, _LONG(TUPLE))):
+        require(
+            count := _call(builder, "PyTuple_Size", _LONG, value),
+            _call(builder, "PyTuple_Size", _LONG, detail),
         )
+        free = cgutils.alloca_once_value(builder, slots)
+        with cgutils.for_range(builder, count) as loop:
+            item, its_expectation = (_item(builder, items, loop.index) for items in (value, detail))
+            builder.store(after := builder.call(function, [item, its_expectation, builder.load(free)]), free)
+            require(cgutils.is_null(builder, after), cgutils.false_bit)
+        builder.ret(builder.load(free))
 
-    def _require(self, value: Any, wanted: int) -> None:
-        onward = self._function.append_basic_block()
-        self.builder.cbranch(
-            self.builder.icmp_signed("==", value, value.type(wanted)), onward, self._mismatch
-        )
-        self.builder.position_at_end(onward)
+    ndim, flags = builder.and_(code, _LONG(3)), builder.lshr(code, _LONG(2))
+    require(
+        _call(builder, "PyObject_RichCompareBool", _INT, field(_DTYPE, _OBJECT), detail, _INT(_EQUAL)),
+        _INT(1),
+    )
+    require(builder.zext(field(_NDIM, _INT), _LONG), ndim)
+    require(builder.and_(builder.zext(field(_FLAGS, _INT), _LONG), flags), flags)
+    builder.store(field(_DATA, _LONG), slots)
+    lengths = builder.gep(slots, [_LONG(1)])
+    cgutils.memcpy(builder, lengths, field(_SHAPE, _SLOTS), ndim)
+    builder.ret(builder.gep(lengths, [ndim]))
+    return llvm.parse_assembly(str(module))
+
+
+def _unoptimised(function: Any) -> Any:
+    """A run of calls gains nothing from being optimised, and that would take longer than many a kernel."""
+    function.attributes.add("noinline")
+    function.attributes.add("optnone")
+    return function
+
+
+def _converted(builder: Any, slot: Any, kind: Any) -> Any:
+    if isinstance(kind, ir.PointerType):
+        return builder.inttoptr(slot, kind)
+    return builder.bitcast(slot, kind) if kind == _REAL else builder.trunc(slot, kind)
+
+
+def _item(builder: Any, items: Any, place: Any) -> Any:
+    return _call(builder, "PyTuple_GetItem", _OBJECT, items, place)
 
 
 def _boxed(context: Any, builder: Any, kind: Any, result: Any) -> Any:

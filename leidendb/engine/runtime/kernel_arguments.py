@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +12,9 @@ _SCALARS: dict[type, tuple[type, ...]] = {
     int: (int, np.integer),
     float: (float, np.floating),
 }
+TUPLE, TRUTH, INTEGER, REAL = range(4)  # the codes in an `expectation`
+_CODES = {bool: TRUTH, int: INTEGER, float: REAL}
+_CONTIGUOUS_AND_ALIGNED, _WRITABLE = 0x101, 0x400  # NumPy's flags
 
 
 class Form(NamedTuple):
@@ -36,10 +38,15 @@ def form_of(value: Any) -> Form:
     raise TypeError(f"A kernel cannot take a {type(value).__name__}.")
 
 
-def expectations(form: Form) -> Iterator[object]:
-    """What the machine code compares each part with, in the order of the parts: classes, and an array's dtype."""
-    for item in form.items:
-        yield _SCALARS.get(item.kind, item.kind)
-        if item.dtype is not None:
-            yield item.dtype
-        yield from expectations(item)
+def expectation(form: Form) -> tuple[object, int, object]:
+    """For machine code: the classes that a value may have, a code, and its items' expectations or its dtype.
+
+    An array's code is the flags that it must have, times four, plus its number of dimensions.
+    """
+    if form.dtype is not None:
+        return np.ndarray, 4 * (_CONTIGUOUS_AND_ALIGNED | _WRITABLE * form.writable) + form.ndim, form.dtype
+    return (
+        _SCALARS.get(form.kind, form.kind),
+        _CODES.get(form.kind, TUPLE),
+        tuple(map(expectation, form.items)),
+    )

@@ -20,6 +20,8 @@ from numba.core.base import BaseContext
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+from .plain_builtins import with_plain_builtins
+
 # They serve closures, array expressions, `with`, literal types and the counting of references.
 _UNUSED_PASSES = {
     "WithLifting",
@@ -37,7 +39,7 @@ _UNUSED_PASSES = {
 
 
 def njit(function: Callable[..., Any], **options: Any) -> Any:
-    dispatcher: Any = numba.njit(function, pipeline_class=_Compiler, **options)
+    dispatcher: Any = numba.njit(with_plain_builtins(function), pipeline_class=_Compiler, **options)
     # Numba would compile it once more for each width of integer, and each constant, that it is passed.
     template_for = dispatcher.get_call_template
     dispatcher.get_call_template = lambda given, named: template_for(tuple(map(_plain, given)), named)

@@ -11,7 +11,7 @@ from typing import Any
 
 from llvmlite import binding as llvm
 
-from .kernel_arguments import Form, expectations
+from .kernel_arguments import Form, expectation
 
 _METH_VARARGS = 1
 
@@ -40,7 +40,7 @@ def as_function(code: bytes, form: Form) -> Callable[..., Any]:
     loader.finalize_object()
     method = _MethodDef(b"kernel", loader.get_function_address(name.decode()), _METH_VARARGS)
     _in_use.append(method)
-    return _new_function(ctypes.addressof(method), (NotImplemented, RuntimeError, *expectations(form)), None)
+    return _new_function(ctypes.addressof(method), (NotImplemented, RuntimeError, expectation(form)), None)
 
 
 @functools.cache

@@ -10,7 +10,7 @@ import os
 import sys
 from collections.abc import Sequence
 from types import SimpleNamespace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -35,7 +35,7 @@ def _updates() -> None:
     src, dst = _ring_of_cliques()
     weight, size = np.ones(len(src)), _GROUPS * _GROUP_SIZE
     state = Engine.starting_from(src, dst, weight, np.arange(size) // _GROUP_SIZE).state()
-    for method, steady in [("adaptive", True), *((method, False) for method in METHODS)]:
+    for method, steady in [*((method, False) for method in METHODS), ("adaptive", True)]:
         engine = Engine.restore(src, dst, weight, size, state, method=method, steady=steady)
         engine.graph.copy()
         engine.members(np.arange(1))
@@ -73,6 +73,22 @@ def _loading() -> None:
     loader.rollback()
 
 
+def _tracking() -> None:
+    from leidendb.tracking import Chronicle
+
+    vertices, none = np.arange(_GROUP_SIZE, dtype=np.int32), np.zeros(0, np.int32)
+    partition: Any = SimpleNamespace(
+        members=lambda _: vertices,
+        totals=lambda labels: np.ones((3, len(labels))),
+        pair_totals=lambda labels: np.ones((2, len(labels)), np.int64),
+        num_live_vertices=_GROUP_SIZE,
+        num_pairs=1,
+    )
+    chronicle = Chronicle(min_size=3, revive=3, settle=3, recall=0)
+    for version in (1, 2):
+        chronicle.step(version, vertices, np.full_like(vertices, version), none, partition)
+
+
 def _levels() -> None:
     from leidendb.loader import NO_ROWS, StepRows, chosen
     from leidendb.pipeline.following.follower import Follower
@@ -85,7 +101,7 @@ def _levels() -> None:
     DynamicLeiden(Graph.from_edges([0], [1])).update([0], [1], 1.0)
 
 
-PARTS = {"updates": [_updates], "rest": [_loading, _static, _levels]}
+PARTS = {"updates": [_updates], "rest": [_tracking, _static, _loading, _levels]}
 
 
 def rehearse(parts: Sequence[str]) -> None:
