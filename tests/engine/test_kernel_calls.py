@@ -9,7 +9,7 @@ import numba
 import numpy as np
 import pytest
 
-from leidendb.engine.runtime import kernel_cache
+from leidendb.engine.runtime import compiler, kernel_cache
 from leidendb.engine.runtime.jit import kernel
 
 
@@ -98,3 +98,9 @@ for index in (-1, 3):
     pytest.raises(RuntimeError, read, np.arange(3), index)
 """
     subprocess.run([sys.executable, "-c", script], env=os.environ | {"NUMBA_BOUNDSCHECK": "1"}, check=True)
+
+
+def test_a_kernel_that_is_left_to_numba_counts_references_as_its_subroutines_do():
+    """Otherwise an array that one returns is freed twice."""
+    whole, part = compiler.left_to_numba(lambda: 0), compiler.dispatcher_for(lambda: 0, inline=False)
+    assert whole.targetoptions["_nrt"] == part.targetoptions["_nrt"]

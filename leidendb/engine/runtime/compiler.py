@@ -21,10 +21,8 @@ IS_TRIED = (0, 62) <= numba.version_info.short <= (0, 68)
 
 
 def dispatcher_for(function: Callable[..., Any], inline: bool) -> Any:
-    """For calls from other compiled code only. No fastmath: results must be equal across machines."""
-    hints = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": inline}
-    known = {name: hints[name] for name in hints if hasattr(CPUTargetOptions, name)}
-    return _numba().njit(function, error_model="numpy", **known)
+    """For calls from other compiled code only."""
+    return _numba().njit(function, **_options(no_cpython_wrapper=True, forceinline=inline))
 
 
 def machine_code(dispatcher: Any, form: Form) -> bytes:
@@ -45,7 +43,16 @@ def machine_code(dispatcher: Any, form: Form) -> bytes:
 
 def left_to_numba(function: Callable[..., Any]) -> Callable[..., Any]:
     """A kernel on Numba's own arrays, which is not kept on disk."""
-    return numba.njit(function, nogil=True, error_model="numpy")
+    return numba.njit(function, nogil=True, **_options())
+
+
+def _options(**hints: bool) -> dict[str, Any]:
+    """No fastmath: results must be equal across machines. A caller must count references only if its callees do."""
+    hints |= {"_nrt": False, "no_cfunc_wrapper": True}
+    return {
+        "error_model": "numpy",
+        **{name: hints[name] for name in hints if hasattr(CPUTargetOptions, name)},
+    }
 
 
 def _numba() -> Any:
