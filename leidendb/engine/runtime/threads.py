@@ -10,7 +10,7 @@ from __future__ import annotations
 import contextlib
 import os
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 import numpy as np
 
@@ -62,9 +62,11 @@ def run_together(team: int, work: Callable[[], object]) -> None:
 
 
 def _join(others: list[Future[object]]) -> None:
-    for other in others:
-        if not other.cancel():
-            other.result()
+    """One thread's failure is raised only once all have stopped."""
+    begun = [other for other in others if not other.cancel()]
+    wait(begun)
+    for other in begun:
+        other.result()
 
 
 def new_counter() -> np.ndarray:
