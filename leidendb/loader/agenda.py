@@ -20,6 +20,9 @@ class Agenda:
     def __len__(self) -> int:
         return sum(len(run.ts) for run in self._runs)
 
+    def __bool__(self) -> bool:
+        return bool(self._runs)
+
     def all(self) -> Ends:
         return joined([NO_ENDS, *self._runs])
 

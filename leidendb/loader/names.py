@@ -197,7 +197,7 @@ class Names:
         start, end = self.num_vertices, self.num_vertices + len(keys)
         self._key_of = reserve(self._key_of, start, end)
         self._key_of[start:end] = keys
-        self._vertex_of[keys] = np.arange(start, end)
+        self._vertex_of.put(keys, np.arange(start, end, dtype=np.int32))
         self.num_vertices = end
 
     def _by_name(self, keys: Numbers) -> Numbers:

@@ -22,19 +22,21 @@ _MANY_ROWS = 200_000  # for fewer, asking for the memory again would cost more t
 
 
 def require_room_for_graph(version: int, edges: int, vertices: int) -> None:
-    _require(
-        edges * _BYTES_PER_EDGE + vertices * _BYTES_PER_VERTEX,
-        f"The graph of version {version:,}, with {edges:,} edges among {vertices:,} nodes,",
-        "The graph cannot spill to disk: use a shorter --window, or a machine with more memory.",
-    )
+    if (needed := edges * _BYTES_PER_EDGE + vertices * _BYTES_PER_VERTEX) > capacity():
+        raise _refusal(
+            needed,
+            f"The graph of version {version:,}, with {edges:,} edges among {vertices:,} nodes,",
+            "The graph cannot spill to disk: use a shorter --window, or a machine with more memory.",
+        )
 
 
 def require_room_for_rows(rows: int) -> None:
-    _require(
-        rows * _BYTES_PER_ROW,
-        f"A step with about {rows:,} rows",
-        "Use a shorter --step, reduce the rows with --spark, or use a machine with more memory.",
-    )
+    if (needed := rows * _BYTES_PER_ROW) > capacity():
+        raise _refusal(
+            needed,
+            f"A step with about {rows:,} rows",
+            "Use a shorter --step, reduce the rows with --spark, or use a machine with more memory.",
+        )
 
 
 @contextmanager
@@ -54,12 +56,11 @@ def give_back(rows: int) -> None:
         trim(0)
 
 
-def _require(needed: int, subject: str, way_out: str) -> None:
-    if needed > capacity():
-        raise StoreError(
-            f"{subject} needs at least {needed / 1e9:.1f} GB of memory, and {capacity() / 1e9:.1f} GB can be had. "
-            f"{way_out} The store is at its last commit."
-        )
+def _refusal(needed: int, subject: str, way_out: str) -> StoreError:
+    return StoreError(
+        f"{subject} needs at least {needed / 1e9:.1f} GB of memory, and {capacity() / 1e9:.1f} GB can be had. "
+        f"{way_out} The store is at its last commit."
+    )
 
 
 @cache

@@ -97,7 +97,7 @@ class Tracker:
             unmet = claims.holder != held_by
             disputed = np.concatenate((claims.holder[unmet], held_by[unmet]))
         change = Transition(moves, old, self._min_size, disputed)
-        if change.is_contested:
+        if change.has_unlisted:
             self._list_stayers(change, involved, partition)
         succession = Succession(change, old, self._ids, claims, held_by)
         new, listed = succession.new, change.moves.vertex
@@ -200,8 +200,6 @@ class Tracker:
 
     def _list_stayers(self, change: Transition, involved: NDArray, partition: Partition) -> None:
         """After this, `change.moves` has every old and new member of the slots that are not steady."""
-        labels = involved[~change.slots["steady"] & (change.slots["stayers"] > 0)] - 1
-        if len(labels):
-            members = np.sort(partition.members(labels))
-            # The stored label of a member that moved is stale, but `including` leaves those out.
-            change.moves = change.moves.including(members, self._slot.read(self._label.read(members)))
+        members = np.sort(partition.members(involved[change.slots["unlisted"]] - 1))
+        # The stored label of a member that moved is stale, but `including` leaves those out.
+        change.moves = change.moves.including(members, self._slot.read(self._label.read(members)))

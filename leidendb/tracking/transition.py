@@ -17,7 +17,10 @@ from leidendb.tracking.arrays import Columns
 SLOT = np.dtype(
     [(name, np.int64) for name in ("old_size", "new_size", "stayers", "predecessor", "rank")]
     + [(name, np.int32) for name in ("last_move", "shared")]  # scratch
-    + [(name, np.bool_) for name in ("was_reported", "is_reported", "steady", "disputed", "unchanged")]
+    + [
+        (name, np.bool_)
+        for name in ("was_reported", "is_reported", "steady", "disputed", "unlisted", "unchanged")
+    ]
     + [(name, np.bool_) for name in ("taken", "named", "ended", "starting", "fallen")],  # see `Succession`
     align=True,
 )
@@ -83,7 +86,7 @@ class Transition:
         self.moves, self.slots = moves, np.zeros(len(old), SLOT)
         if len(disputed):
             self.slots["disputed"][disputed] = True
-        self.is_contested = bool(_weigh(self.slots, moves, old, min_size))
+        self.is_contested, self.has_unlisted = _weigh(self.slots, moves, old, min_size)
         table = np.empty((3, len(moves.vertex) + len(old)), np.int64)
         count = _list_overlaps(self.slots, moves, np.empty(len(moves.vertex), np.int32), table)
         self.overlaps = Overlaps(table[0, :count], table[1, :count], table[2, :count])
@@ -142,13 +145,13 @@ def _find_moves(
 
 
 @kernel
-def _weigh(slots: NDArray, moves: Moves, old: NDArray, min_size: int) -> bool:
-    """Says whether any slot in use is not steady."""
+def _weigh(slots: NDArray, moves: Moves, old: NDArray, min_size: int) -> tuple[bool, bool]:
+    """Says whether any slot in use is not steady, and whether any of those has stayers, which `moves` lacks."""
     for move in range(len(moves.vertex)):
         slots[moves.source[move]].stayers -= 1
         slots[moves.target[move]].new_size += 1
     slots[0].stayers = slots[0].new_size = 0
-    is_contested = False
+    is_contested = has_unlisted = False
     for number in range(1, len(slots)):
         slot = slots[number]
         slot.old_size = old[number].size
@@ -161,7 +164,9 @@ def _weigh(slots: NDArray, moves: Moves, old: NDArray, min_size: int) -> bool:
         )
         slot.predecessor = number * slot.steady
         is_contested |= larger > 0 and not slot.steady
-    return is_contested
+        slot.unlisted = slot.stayers > 0 and not slot.steady
+        has_unlisted |= slot.unlisted
+    return is_contested, has_unlisted
 
 
 @kernel

@@ -59,8 +59,14 @@ class KernelCache:
     def _entry(self, form: Form) -> Entry | None:
         function = self._function
         source = Path(function.__code__.co_filename).absolute()
-        variant = function.__module__, form, _platform()
+        variant = function.__module__, _spelt(form), _platform()
         return Entry(source, f"{function.__name__}.kernel", self._sources, variant) if self._sources else None
+
+
+@functools.cache
+def _spelt(form: Form) -> str:
+    """Many kernels take the same, and NumPy is slow to spell a record."""
+    return digest(form._replace(items=()), *map(_spelt, form.items))
 
 
 @functools.cache
@@ -102,6 +108,7 @@ def _read_source(module: str) -> tuple[str, list[str]]:
     ]
 
 
+@functools.cache
 def _import_root(module: str) -> object:
     """What the modules of one project share: their package, or else their folder."""
     loaded = sys.modules.get(module)

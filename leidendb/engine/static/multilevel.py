@@ -22,7 +22,7 @@ from .components import Communities, connected_communities
 from .level import Level, group_by_label
 from .moving import BORDER, FROZEN, INTERIOR, Assignment, Rules, move_vertices
 from .refinement import refine
-from .small_levels import Course, Outcome, is_small, up_and_down
+from .small_levels import COLD_START, MOVED, WARM_START, Course, Outcome, is_small, up_and_down
 from .stray_merges import undo_stray_merges
 from .tolerances import (
     COLD_TOLERANCE,
@@ -97,6 +97,11 @@ class Leiden:
         if start is None:
             start = Assignment(np.arange(len(level.mass), dtype=INDEX), level.mass)
             tolerance = 1.0 if level.num_entries <= _MODEST_ENTRIES else COLD_TOLERANCE
+        minds_strays = self.inertia and not level.num_fixed
+        if iterations == 1 and not (focus or minds_strays) and is_small(level, start):
+            top = self._up_and_down(level, start, tolerance, 0, False, COLD_START if cold else WARM_START)
+            return self._connected(level, degree, top.assignment.label)
+
         awake = status = np.full(len(level.mass), BORDER, np.uint8)
         if focus:
             awake = focus.affected
@@ -116,8 +121,11 @@ class Leiden:
                 break
             cold, tolerance, changed = False, WARM_TOLERANCE, None
         label = assignment.label
-        if self.inertia and not level.num_fixed:
+        if minds_strays:
             label = undo_stray_merges(level, standing, assignment, self.penalty, self.weight)
+        return self._connected(level, degree, label)
+
+    def _connected(self, level: Level, degree: np.ndarray, label: np.ndarray) -> Communities:
         communities = connected_communities(level, degree, label, self._team(level))
         self.report.lap("connectivity")
         return communities
@@ -138,15 +146,7 @@ class Leiden:
         room = level.num_entries  # kept levels must halve in size, which bounds their memory
         while len(steps) < _MAX_LEVELS:
             if (steps or changed is None) and is_small(level, assignment):
-                depth = _MAX_LEVELS - len(steps)
-                course = Course(
-                    self.penalty, self.inertia, self.weight, tolerance, self.seed, depth, everywhere
-                )
-                top, gain, self.seed, refined = up_and_down(level, assignment, course, self.report)
-                self._gain += gain
-                if not steps:
-                    self.report.changed_communities = refined
-                return top, steps
+                return self._up_and_down(level, assignment, tolerance, len(steps), everywhere, MOVED), steps
             communities, labels = group_by_label(level, assignment.label, len(assignment.mass))
             selected = np.ones(len(labels), np.bool_) if steps or changed is None else changed[labels]
             if not steps:
@@ -171,6 +171,17 @@ class Leiden:
             steps.append(_Step(kept, parts.of_vertex, finished_mass, assignment.label != start.label))
         status = np.full(len(level.mass), BORDER, np.uint8)
         return Outcome(assignment, status, np.full(len(status), everywhere)), steps
+
+    def _up_and_down(
+        self, level: Level, start: Assignment, tolerance: float, depth: int, everywhere: bool, opening: int
+    ) -> Outcome:
+        rules = self.penalty, self.inertia, self.weight, tolerance
+        course = Course(*rules, self.seed, _MAX_LEVELS - depth, everywhere, opening)
+        top, gain, self.seed, refined = up_and_down(level, start, course, self.report)
+        self._gain += gain
+        if not depth:
+            self.report.changed_communities = refined
+        return top
 
     def _descend(self, top: Outcome, steps: list[_Step]) -> Assignment:
         """Carry the communities down, and polish their borders."""

@@ -41,6 +41,7 @@ _MASS, _COMMUNITY_MASS, _TALLY, _DRAFT_MASS, _GAIN = range(5)
 _STATUS, _MOVED, _AWAKE = range(3)
 _COUNTERS, _CLAIMED, _RESERVED, _WRITTEN, _MOVERS, _TICKS, _BOUNDS = range(7)
 
+MOVED, WARM_START, COLD_START = range(3)
 _PHASES = ("refinement", "aggregation", "moving")
 
 
@@ -54,6 +55,7 @@ class Course(NamedTuple):
     seed: int
     max_depth: int
     everywhere: bool  # polish every border, not only where something moved
+    opening: int  # what is yet to be done on the first level
 
 
 class Outcome(NamedTuple):
@@ -87,7 +89,7 @@ def up_and_down(
 ) -> tuple[Outcome, float, int, int]:
     """Also return the gain of the way up, the last seed used, and the number of communities that were refined."""
     size = len(level.mass)
-    space = _workspace(max(4 * size, len(assignment.mass), MAX_SWEEPS) + 2, course.max_depth)
+    space = _workspace(max(4 * size, len(assignment.mass) + size, MAX_SWEEPS) + 2, course.max_depth)
     while True:
         num_labels, refined, seed, climbed, polished = _up_and_down(level, assignment, course, space)
         if num_labels >= 0:
@@ -122,16 +124,20 @@ def _workspace(width: int, max_depth: int) -> _Workspace:
 def _up_and_down(
     first: Level, start: Assignment, course: Course, space: _Workspace
 ) -> tuple[int, int, int, float, float]:
-    """The first result counts the labels: 0 if nothing was merged, and -1 if the workspace is too small."""
+    """The first result counts the labels: 0 if they are as they were, and -1 if the workspace is too small."""
     indices, reals, flags, numbers = space.indices, space.reals, space.flags, space.numbers
     bounds, ticks, fixed = numbers[_BOUNDS], numbers[_TICKS], first.num_fixed
     bounds[1] = len(first.mass)
     ticks[0] = ticks[1] = ticks[2] = numbers[_RESERVED, 0] = 0
     for vertex in range(len(first.mass)):
         indices[_LABEL, vertex], reals[_MASS, vertex] = start.label[vertex], first.mass[vertex]
-        flags[_MOVED, vertex] = 0
 
     depth, refined, num_labels, seed = signed(0), signed(0), len(start.mass), course.seed
+    if course.opening != MOVED:
+        seed = following_seed(seed)
+        num_labels = _open(first, start, course, space, seed)
+    for vertex in range(len(first.mass)):
+        flags[_MOVED, vertex] = 0
     tolerance, entries, climbed, polished = course.tolerance, first.num_entries, 0.0, 0.0
     while depth < course.max_depth:
         low, high, since = bounds[depth], bounds[depth + 1], clock_ticks()
@@ -167,13 +173,13 @@ def _up_and_down(
             flags[_STATUS, high + vertex], flags[_MOVED, high + vertex], flags[_AWAKE, vertex] = BORDER, 0, 1
             reals[_COMMUNITY_MASS, count + vertex] = 0.0
         tolerance, seed = max(tolerance / TOLERANCE_DROP, LEAST_TOLERANCE), following_seed(seed)
-        climbed += _move(coarse, space, high, course, tolerance, seed, count)
+        climbed += _move(coarse, space, high, course, tolerance, seed, count, False)
 
     for position in range(bounds[depth], bounds[depth + 1]):
         flags[_STATUS, position] = BORDER
         flags[_MOVED, position] |= course.everywhere
     if depth == 0:
-        return 0, refined, seed, climbed, polished
+        return num_labels * (course.opening != MOVED), refined, seed, climbed, polished
     while depth:
         depth -= 1
         low, high = bounds[depth], bounds[depth + 1]
@@ -181,8 +187,21 @@ def _up_and_down(
         if is_awake:
             rows = _rows(first, space, depth)
             seed = following_seed(seed)
-            polished += _move(rows, space, low, course, POLISH_TOLERANCE, seed, signed(-1))
+            polished += _move(rows, space, low, course, POLISH_TOLERANCE, seed, -1, False)
     return num_labels, refined, seed, climbed, polished
+
+
+@inlined
+def _open(first: Level, start: Assignment, course: Course, space: _Workspace, seed: int) -> int:
+    """The first moves of a run. Return the number of labels."""
+    is_cold, spare = course.opening == COLD_START, len(start.mass)
+    num_labels = spare + len(first.mass) * (not is_cold)
+    for label in range(num_labels):
+        space.reals[_COMMUNITY_MASS, label] = start.mass[label] if label < spare else 0.0
+    for vertex in range(len(first.mass)):
+        space.flags[_STATUS, vertex], space.flags[_AWAKE, vertex] = BORDER, 1
+    _move(first.rows, space, 0, course, course.tolerance, seed, -1 if is_cold else spare, is_cold)
+    return num_labels
 
 
 @inlined
@@ -232,7 +251,14 @@ def _refine(
 
 @subroutine
 def _move(
-    rows: Rows, space: _Workspace, low: int, course: Course, tolerance: float, seed: int, spare: int
+    rows: Rows,
+    space: _Workspace,
+    low: int,
+    course: Course,
+    tolerance: float,
+    seed: int,
+    spare: int,
+    cold: bool,
 ) -> float:
     """Sweep from the awake vertices, and return the gain. Labels from `spare` on may be founded, unless it is -1."""
     indices, reals, flags, numbers = space.indices, space.reals, space.flags, space.numbers
@@ -250,12 +276,12 @@ def _move(
         numbers[_COUNTERS],
     )
     for vertex in range(size):
-        indices[_BEFORE, vertex], shared.awake[size + vertex] = shared.label[vertex], 0
+        indices[_BEFORE, vertex], shared.awake[size + vertex] = shared.label[vertex], cold
     for slot in range(NUM_COUNTERS):
         shared.counters[slot] = slot == OPENED
     for sweep in range(MAX_SWEEPS):
         shared.gain[sweep] = 0.0
-    rules = Rules(course.penalty, course.inertia, tolerance * course.weight, seed, bool(0), spare >= 0)
+    rules = Rules(course.penalty, course.inertia, tolerance * course.weight, seed, cold, spare >= 0)
     plan = Plan(rules, one, one, one, size, signed(0), spare)
     take_chunks(rows, shared, plan, Tally(reals[_TALLY], indices[_KEYS]))
     for vertex in range(size):

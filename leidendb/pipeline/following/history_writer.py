@@ -38,10 +38,10 @@ class Summary(NamedTuple):
 def digest(step: Step, summary: Summary) -> int:
     """Never 0, which marks a version without change. Shows whether a replay repeats the stored history."""
     value = zlib.crc32(struct.pack("<qqq", *summary[:3]))
-    for table in (step.joined, step.left, step.events, *step.levels.values()):
-        for name in sorted(table) if _length(table) else ():
-            if name != "fingerprint":  # which changes when a node is forgotten
-                value = zlib.crc32(np.ascontiguousarray(table[name], "<i8").data, value)
+    tables = step.joined, step.left, step.events, *step.levels.values()
+    # A fingerprint changes when a node is forgotten.
+    columns = [table[name] for table in tables for name in sorted(table) if name != "fingerprint"]
+    value = zlib.crc32(np.concatenate(columns, dtype="<i8", casting="unsafe").data, value)
     return value + 1
 
 
@@ -61,7 +61,7 @@ class HistoryWriter:
         self._transaction, self._steps, self._names = transaction, steps, names
         self._first = self._segment_start = first
         self._changes: list[tuple[float, ...]] = [(first - 1, 0, 0, *before)]
-        self._parts: dict[str, list[tuple[int, Arrays]]] = defaultdict(list)
+        self._parts: dict[str, list[tuple[int, int, Arrays]]] = defaultdict(list)  # version, rows, table
         self._rows = 0
 
     def add(self, version: int, step: Step, summary: Summary) -> None:
@@ -77,7 +77,7 @@ class HistoryWriter:
         }
         for kind, table in tables.items():
             if rows := _length(table):
-                self._parts[kind].append((version, table))
+                self._parts[kind].append((version, rows, table))
                 self._rows += rows
         if self._rows >= SEGMENT_ROWS:
             self.end_segment(version)
@@ -85,7 +85,7 @@ class HistoryWriter:
     def add_confirmed(self, events: Arrays | None) -> None:
         """Before the `add` of the version that confirmed them, if that has a step."""
         if events:
-            self._parts["confirmed"].append((0, events))
+            self._parts["confirmed"].append((0, _length(events), events))
 
     def end_segment(self, last: int) -> None:
         kinds = iter([kind for kind in HISTORY if not kind.endswith("_ends")])  # each thread takes the next
@@ -168,10 +168,10 @@ def _length(table: Arrays) -> int:
     return len(next(iter(table.values())))
 
 
-def _stacked(parts: list[tuple[int, Arrays]]) -> Arrays:
-    versions = np.array([version for version, _ in parts], np.int32)
-    columns = {name: np.concatenate([table[name] for _, table in parts]) for name in parts[0][1]}
-    return {"version": np.repeat(versions, [_length(table) for _, table in parts]), **columns}
+def _stacked(parts: list[tuple[int, int, Arrays]]) -> Arrays:
+    versions, lengths, tables = zip(*parts, strict=True)
+    columns = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+    return {"version": np.array(versions, np.int32).repeat(lengths), **columns}
 
 
 def _by_key(keys: np.ndarray) -> np.ndarray:
