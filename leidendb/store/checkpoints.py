@@ -75,8 +75,8 @@ def _band(age: int) -> int:
 
 def _write(transaction: Transaction, kind: str, version: int, owners: dict[str, Arrays]) -> None:
     arrays = {f"{owner}.{name}": array for owner, named in owners.items() for name, array in named.items()}
-    columns = {
-        name: pa.LargeListArray.from_arrays([0, array.size], pa.array(np.ravel(array)))
+    columns = {  # copies, as the owners go on
+        name: pa.LargeListArray.from_arrays([0, array.size], pa.array(array.flatten()))
         for name, array in arrays.items()
     }
     shapes = json.dumps({name: array.shape for name, array in arrays.items()})
@@ -86,7 +86,7 @@ def _write(transaction: Transaction, kind: str, version: int, owners: dict[str, 
         disk.write_arrow(path, table)
         return 1
 
-    transaction.add_file(kind, version, version, write)
+    transaction.meanwhile(lambda: transaction.add_file(kind, version, version, write))
 
 
 def _read(transaction: Transaction, file: File) -> dict[str, Arrays] | None:

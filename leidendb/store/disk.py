@@ -21,6 +21,7 @@ ROW_GROUP = 32_768
 SMALL_GROUP = 16_384  # for files that are read by two times at once, and so skipped less precisely
 _FEW_ROWS = 4_096  # so few are soon merged or replaced, and quick writing matters more than size
 _FEW_VALUES = {"op", "event", "weight", "source_id", "reason", "community", "valid_from", "valid_to"}
+_NEVER_BY_RANGE = {"src", "dst", "line"}  # their bounds would let no query skip a row group
 _ENCODINGS = {
     **dict.fromkeys(("ts", "line", "vertex", "version"), "DELTA_BINARY_PACKED"),
     **dict.fromkeys(("node", "src", "dst"), "DELTA_LENGTH_BYTE_ARRAY"),  # quicker to decode than plain text
@@ -37,6 +38,8 @@ def write_parquet(
     else:
         options |= {
             "compression": "zstd",
+            "write_batch_size": 4_096,
+            "write_statistics": [name for name in schema.names if name not in _NEVER_BY_RANGE],
             "use_dictionary": [name for name in schema.names if name in _FEW_VALUES],
             "column_encoding": {name: _ENCODINGS[name] for name in schema.names if name in _ENCODINGS},
         }

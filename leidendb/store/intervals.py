@@ -6,12 +6,15 @@ In a large file of nodes, a row group holds intervals of about the same times, s
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from leidendb.read_ahead import read_ahead
 from leidendb.store import disk, log
 from leidendb.store.layout import INTERVALS, KINDS, File
 from leidendb.store.transaction import Transaction
@@ -71,16 +74,15 @@ def until(kind: str, rows: pa.Table, last: int) -> pa.Table:
 
 
 def _write(transaction: Transaction, kind: str, first: int, last: int, rows: pa.Table, sealed: bool) -> None:
-    groups: Iterable[pa.Table] = [rows]
-    lookup = None
-    if "node" in rows.column_names and len(rows) > disk.SMALL_GROUP:
+    def write(path: Path) -> int:
+        if "node" not in rows.column_names or len(rows) <= disk.SMALL_GROUP:
+            return disk.write_parquet(path, KINDS[kind].schema, [rows])
         times = rows["valid_from"].to_numpy(), rows["valid_to"].fill_null(last + 1).to_numpy()
-        rows = rows.combine_chunks()
-        groups, lookup = map(rows.take, _cells(np.arange(len(rows), dtype=np.int32), *times)), "node"
-    schema = KINDS[kind].schema
-    transaction.add_file(
-        kind, first, last, lambda path: disk.write_parquet(path, schema, groups, lookup), sealed=sealed
-    )
+        cells = map(rows.combine_chunks().take, _cells(np.arange(len(rows), dtype=np.int32), *times))
+        with closing(read_ahead(cells, lambda _: transaction.threads > 1)) as groups:
+            return disk.write_parquet(path, KINDS[kind].schema, groups, "node")
+
+    transaction.add_file(kind, first, last, write, sealed=sealed)
 
 
 def _cells(chosen: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> Iterator[np.ndarray]:

@@ -1,10 +1,13 @@
 """A writer that stays open answers from memory, and changes its catalog in the background. Neither may show."""
 
+import errno
+import threading
+
 import duckdb
 import pytest
 
 import leidendb
-from leidendb.store import catalog
+from leidendb.store import catalog, disk
 from tests.streams import clique, day, table
 
 
@@ -35,3 +38,30 @@ def test_a_failed_change_of_the_catalog_fails_the_commit(tmp_path, monkeypatch):
     assert store.status().commit_id == 1
     assert store.ingest(table(clique(day(1), "abc"))).rows == 3
     assert store.check().faults == []
+
+
+@pytest.mark.parametrize("kind", ["log", "membership", "state"])
+def test_a_file_that_fails_in_the_background_fails_the_commit(tmp_path, monkeypatch, kind):
+    monkeypatch.setattr("leidendb.store.log.FILE_ROWS", 20)
+    monkeypatch.setattr("leidendb.pipeline.following.history_writer.SEGMENT_ROWS", 20)
+    rows = table([row for at in range(40) for row in clique(day(at), [f"{at}{name}" for name in "abcd"])])
+    store, checksum, caller = (
+        leidendb.create(tmp_path / "store", threads=2),
+        disk.checksum,
+        threading.get_ident(),
+    )
+
+    def failing(path):
+        if path.name.startswith(f"{kind}-") and threading.get_ident() != caller:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return checksum(path)
+
+    with monkeypatch.context() as patch, pytest.raises(leidendb.StoreError, match="No space left"):
+        patch.setattr(disk, "checksum", failing)
+        store.ingest(rows)
+    assert list(store.path.glob("*/*")) == []
+    store.ingest(rows)
+    alone = leidendb.create(tmp_path / "alone", threads=1)
+    alone.ingest(rows)
+    query = "FROM membership ORDER BY ALL"
+    assert store.sql(query).fetchall() == alone.sql(query).fetchall() != []

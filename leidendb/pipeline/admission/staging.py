@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -18,9 +19,15 @@ from leidendb.store.transaction import Transaction
 class Staging:
     def __init__(self, transaction: Transaction) -> None:
         self.transaction = transaction
-        self.files: list[File] = []  # of the log, in the order in which their rows came
+        self._files: list[File] = []
         self._pending: dict[str, list[pa.Table]] = {"log": [], "rejected": []}
         self._pending_rows = 0
+
+    @property
+    def files(self) -> list[File]:
+        """Of the log, in the order in which their rows came."""
+        self.transaction.catch_up()
+        return self._files
 
     @property
     def stored(self) -> list[File]:
@@ -33,12 +40,19 @@ class Staging:
             self._pending[kind].append(disk.conformed(rows, KINDS[kind].schema))
             self._pending_rows += len(rows)
         if self._pending_rows >= log.FILE_ROWS // 2:  # from this size on, compaction leaves a file alone
-            self.flush()
+            self.transaction.meanwhile(partial(self._write, self._taken()))
 
     def flush(self) -> None:
+        self.transaction.catch_up()
+        self._write(self._taken())
+
+    def _taken(self) -> dict[str, list[pa.Table]]:
         pending, self._pending, self._pending_rows = self._pending, {"log": [], "rejected": []}, 0
+        return pending
+
+    def _write(self, pending: dict[str, list[pa.Table]]) -> None:
         if pending["log"] and (file := log.append(self.transaction, pa.concat_tables(pending["log"]))):
-            self.files.append(file)
+            self._files.append(file)
         if pending["rejected"]:
             commit_id = self.transaction.head.commit_id + 1
             self.transaction.add_parquet("rejected", commit_id, commit_id, pending["rejected"])

@@ -141,9 +141,7 @@ class _Run:
 
     def _history(self, follower: Follower, first: int) -> HistoryWriter:
         follower.chronicle.confirmer.take_confirmed()  # those of the versions before are stored
-        return HistoryWriter(
-            self._transaction, self._steps, follower.loader.names, first, follower.summary(), self._threads
-        )
+        return HistoryWriter(self._transaction, self._steps, follower.loader.names, first, follower.summary())
 
     def _record(
         self, follower: Follower, history: HistoryWriter, task: str, last: int, with_waypoints: bool = False

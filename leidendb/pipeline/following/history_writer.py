@@ -5,6 +5,7 @@ from __future__ import annotations
 import struct
 import zlib
 from collections import defaultdict
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,16 @@ class Summary(NamedTuple):
     modularity: float
 
 
+_Parts = list[tuple[int, int, Arrays]]  # each version, its number of rows, and those
+
+
+class _Segment(NamedTuple):
+    first: int
+    last: int
+    rows: int
+    parts: dict[str, _Parts]  # by kind
+
+
 def digest(step: Step, summary: Summary) -> int:
     """Never 0, which marks a version without change. Shows whether a replay repeats the stored history."""
     value = zlib.crc32(struct.pack("<qqq", *summary[:3]))
@@ -55,13 +66,11 @@ class HistoryWriter:
         names: Names,
         first: int,
         before: Summary,
-        threads: int | None,
     ) -> None:
-        self._threads = threads
         self._transaction, self._steps, self._names = transaction, steps, names
         self._first = self._segment_start = first
         self._changes: list[tuple[float, ...]] = [(first - 1, 0, 0, *before)]
-        self._parts: dict[str, list[tuple[int, int, Arrays]]] = defaultdict(list)  # version, rows, table
+        self._parts: dict[str, _Parts] = defaultdict(list)
         self._rows = 0
 
     def add(self, version: int, step: Step, summary: Summary) -> None:
@@ -80,7 +89,7 @@ class HistoryWriter:
                 self._parts[kind].append((version, rows, table))
                 self._rows += rows
         if self._rows >= SEGMENT_ROWS:
-            self.end_segment(version)
+            self._transaction.meanwhile(partial(self._write, self._taken(version), threads=1))
 
     def add_confirmed(self, events: Arrays | None) -> None:
         """Before the `add` of the version that confirmed them, if that has a step."""
@@ -88,26 +97,33 @@ class HistoryWriter:
             self._parts["confirmed"].append((0, _length(events), events))
 
     def end_segment(self, last: int) -> None:
+        self._transaction.catch_up()
+        self._write(self._taken(last), self._transaction.threads)
+
+    def _taken(self, last: int) -> _Segment:
+        segment = _Segment(self._segment_start, last, self._rows, self._parts)
+        self._parts, self._rows, self._segment_start = defaultdict(list), 0, max(segment.first, last + 1)
+        return segment
+
+    def _write(self, segment: _Segment, threads: int) -> None:
         kinds = iter([kind for kind in HISTORY if not kind.endswith("_ends")])  # each thread takes the next
 
         def write() -> None:
             for kind in kinds:
-                self._write(kind, last)
+                self._write_with_ends(segment, kind)
 
-        with memory.handed_over(self._rows):
-            run_together(team_size(self._threads, self._rows), write)
-        self._rows, self._segment_start = 0, max(self._segment_start, last + 1)
+        with memory.handed_over(segment.rows):
+            run_together(team_size(threads, segment.rows), write)
 
-    def _write(self, kind: str, last: int) -> None:
-        """With its ends, if it has any."""
-        kinds = [name for name in (kind, f"{kind}_ends") if name in self._parts]
-        tables = {name: _stacked(self._parts.pop(name)) for name in kinds}
+    def _write_with_ends(self, segment: _Segment, kind: str) -> None:
+        kinds = [name for name in (kind, f"{kind}_ends") if name in segment.parts]
+        tables = {name: _stacked(segment.parts.pop(name)) for name in kinds}
         if kind in INTERVALS:
             _resolve(tables.get(kind), tables.get(f"{kind}_ends"), INTERVALS[kind])
         for name in kinds:
             if _length(tables[name]):
                 rows = self._table(name, tables.pop(name))
-                intervals.add(self._transaction, name, self._segment_start, last, rows)
+                intervals.add(self._transaction, name, segment.first, segment.last, rows)
 
     def finish(self, basis: int | np.ndarray, commit_id: int | np.ndarray) -> np.ndarray:
         """Writes the rows of `versions`, and ends the last segment. Returns their digests."""
@@ -168,7 +184,7 @@ def _length(table: Arrays) -> int:
     return len(next(iter(table.values())))
 
 
-def _stacked(parts: list[tuple[int, int, Arrays]]) -> Arrays:
+def _stacked(parts: _Parts) -> Arrays:
     versions, lengths, tables = zip(*parts, strict=True)
     columns = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
     return {"version": np.array(versions, np.int32).repeat(lengths), **columns}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import TypeVar
 import duckdb
 import pyarrow as pa
 
+from leidendb.engine.runtime.processors import available_processors
 from leidendb.errors import LeidenDBError, StoreError
 from leidendb.progress import logger
 from leidendb.settings import Settings, as_text
@@ -54,10 +56,11 @@ class Resources:
 class Transaction:
     """Collects files and catalog rows. Until `publish`, `database` shows the last commit's catalog."""
 
-    def __init__(self, root: Path, draft: Draft) -> None:
-        self.root, self._draft = root, draft
+    def __init__(self, root: Path, draft: Draft, threads: int = 1) -> None:
+        self.root, self.threads, self._draft = root, threads, draft
+        self._adding: Future[object] | None = None
         manifest = draft.manifest()
-        self.settings, self.head, self.files = manifest.settings, manifest.head, list(manifest.files)
+        self.settings, self.head, self._files = manifest.settings, manifest.head, list(manifest.files)
         self.grace = cleanup.GRACE
         self.erasing = False  # leave no trace of what is replaced, on disk or in the catalog's free blocks
         self.missing = damage.missing(root, self.files)
@@ -74,6 +77,29 @@ class Transaction:
     def is_warm(self) -> bool:
         """Whether this process made the commit before, and so is likely to make more."""
         return self._draft.is_known
+
+    @property
+    def files(self) -> list[File]:
+        self.catch_up()
+        return self._files
+
+    @files.setter
+    def files(self, files: list[File]) -> None:
+        self.catch_up()
+        self._files = files
+
+    def meanwhile(self, add: Callable[[], object]) -> None:
+        """Runs work on another thread, if there is one. It may add files, but neither list nor drop any."""
+        self.catch_up()
+        if self.threads > 1:
+            self._adding = self._draft.editor.start(add)
+        else:
+            add()
+
+    def catch_up(self) -> None:
+        """Waits for the work of `meanwhile`. If that failed, so does each call."""
+        if self._adding:
+            self._adding.result()
 
     def files_of(self, *kinds: str) -> list[File]:
         return [file for file in self.files if file.kind in kinds]
@@ -100,7 +126,7 @@ class Transaction:
             path.unlink()
             return None
         content = rows, path.stat().st_size, disk.checksum(path), format or FORMAT_VERSION, sealed
-        self.files.append(file := File(name, kind, int(first), int(last), *content))
+        self._files.append(file := File(name, kind, int(first), int(last), *content))
         return file
 
     def add_parquet(self, kind: str, first: int, last: int, tables: Iterable[pa.Table]) -> File | None:
@@ -203,14 +229,14 @@ def transaction(root: Path, resources: Resources) -> Iterator[Transaction]:
     with _writing(root, resources) as database:
         with Draft(root, database).copied() as draft:
             if (stamp := draft.stamp).is_current(root):
-                yield _started(root, draft)
+                yield _started(root, draft, resources)
                 return
             catalog.make_current(database, root, stamp.format_version)
             Transaction(root, draft).publish()
         if stamp.format_version < FORMAT_VERSION:
             logger.info("Migrated %s from format %d to %d.", root, stamp.format_version, FORMAT_VERSION)
         with Draft(root, database).copied() as draft:
-            yield _started(root, draft)
+            yield _started(root, draft, resources)
 
 
 def initialize(root: Path, settings: Settings, resources: Resources) -> bool:
@@ -275,9 +301,9 @@ def explained(root: Path) -> Iterator[None]:
         ) from error
 
 
-def _started(root: Path, draft: Draft) -> Transaction:
+def _started(root: Path, draft: Draft, resources: Resources) -> Transaction:
     """A commit on top of an incomplete log would give a history of rows that the store cannot show."""
-    current = Transaction(root, draft)
+    current = Transaction(root, draft, resources.threads or available_processors())
     if lost := [file for file in current.missing if file.kind == "log"]:
         raise damage.error(root, lost)
     return current
