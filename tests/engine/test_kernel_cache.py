@@ -6,7 +6,8 @@ import tempfile
 
 import pytest
 
-from leidendb.engine.runtime import compiler, entry_point, jit, kernel_cache
+from leidendb.engine.runtime import jit, kernel_cache
+from leidendb.engine.runtime.compiling import compiler, entry_point
 from leidendb.progress import on_compilation
 
 CALLEE = "from leidendb.engine.runtime.jit import inlined\n@inlined\ndef factor(): return {}\n"

@@ -9,7 +9,8 @@ import numba
 import numpy as np
 import pytest
 
-from leidendb.engine.runtime import compiler, kernel_cache
+from leidendb.engine.runtime import kernel_cache
+from leidendb.engine.runtime.compiling import compiler
 from leidendb.engine.runtime.jit import kernel
 
 

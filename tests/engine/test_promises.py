@@ -64,6 +64,13 @@ def test_restoring_and_rolling_back_leave_no_trace(case, weights):
         assert seen == observe(plain, plain.assign(*columns(changes), size))
 
 
+@pytest.mark.parametrize("weights", WEIGHTS)
+def test_repairs_in_portions_keep_all_of_that(weights, monkeypatch):
+    monkeypatch.setattr("leidendb.engine.dynamic.steady.PORTION_ENTRIES", 40)
+    test_communities_stay_connected_and_totals_true({"method": "adaptive", "steady": True}, weights)
+    test_restoring_and_rolling_back_leave_no_trace({"method": "adaptive", "steady": True}, weights)
+
+
 @pytest.mark.parametrize("variant", VARIANTS, ids=str)
 @pytest.mark.parametrize("kind", ["social", "road"])
 def test_threads_change_no_bit(variant, kind):

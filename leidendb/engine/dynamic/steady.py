@@ -77,9 +77,8 @@ def _cut_into_pieces(update: Update) -> None:
 def regroup_all(update: Update, divisions: int = MAX_DIVISIONS) -> None:
     """Repair every community, and in further `divisions` those that it split into, which may hold further groups."""
     partition, weight = update.partition, update.begin_revisit()
-    due = np.flatnonzero(partition.ledger.communities["volume"][: partition.num_vertices] > 0).astype(
-        np.int32
-    )
+    volume = partition.ledger.communities["volume"][: partition.num_vertices]
+    due = np.flatnonzero(volume > 0).astype(np.int32)
     for _ in range(divisions):
         split = [_from_splits(*_regroup(update, some, weight)) for some in _in_portions(partition, due)]
         due = np.unique(np.concatenate([due[:0], *split]))

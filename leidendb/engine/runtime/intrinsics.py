@@ -1,4 +1,4 @@
-"""Processor instructions that Numba does not offer. They work in kernels only; `intrinsic_code` defines them."""
+"""Processor instructions that Numba does not offer. They work in kernels only; see `compiling.intrinsic_code`."""
 
 from __future__ import annotations
 

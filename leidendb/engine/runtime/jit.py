@@ -1,7 +1,7 @@
 """The decorators that make Python functions into kernels, and into their parts.
 
 Numba is imported only when something must be compiled. In a kernel, an array is contiguous and has one or two
-dimensions, and an index is never negative: see `spans`.
+dimensions, and an index is never negative: see `compiling.spans`.
 """
 
 from __future__ import annotations
@@ -47,7 +47,7 @@ class Routine:
 
     @functools.cached_property
     def _dispatcher(self) -> Any:
-        from .compiler import dispatcher_for
+        from .compiling.compiler import dispatcher_for
 
         return dispatcher_for(self._function, self._inline)
 
@@ -81,7 +81,7 @@ class Kernel(Routine):
     def _compiled(self, form: Form) -> Callable[..., Any]:
         for listener in compilation_listeners:
             listener()
-        from . import compiler
+        from .compiling import compiler
 
         try:
             code = compiler.machine_code(self._dispatcher, form)

@@ -96,7 +96,7 @@ def _source_digest(module: str) -> str | None:
 @functools.cache
 def _compiler_digest() -> str:
     """Its modules are imported only to compile."""
-    return digest(*(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+    return digest(*(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))))
 
 
 @functools.cache

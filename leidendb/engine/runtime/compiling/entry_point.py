@@ -16,7 +16,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from .kernel_arguments import INTEGER, REAL, TRUTH, TUPLE, Form
+from ..kernel_arguments import INTEGER, REAL, TRUTH, TUPLE, Form
 from .spans import Span
 
 _BYTE, _INT, _LONG, _REAL = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.DoubleType()

@@ -13,9 +13,9 @@ from llvmlite import binding as llvm
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.cpu import CPUTargetOptions
 
+from ..kernel_arguments import Form
+from ..machine_code import target_machine
 from . import intrinsic_code  # noqa: F401  # it registers them
-from .kernel_arguments import Form
-from .machine_code import target_machine
 
 IS_TRIED = (0, 62) <= numba.version_info.short <= (0, 68)
 

@@ -12,7 +12,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 
-from . import intrinsics
+from .. import intrinsics
 
 _WORD, _LONG = ir.IntType(32), ir.IntType(64)
 _INDEX = types.intp
