@@ -42,7 +42,7 @@ class _Savepoint:
 
 
 def _plain(array: np.ndarray, dtype: type) -> np.ndarray:
-    """Numba would compile every kernel again for a read-only or strided array."""
+    """A kernel refuses a strided array, and would be compiled again for a read-only one."""
     array = np.asarray(array, dtype)
     return array if array.flags.carray else array.copy()
 

@@ -21,7 +21,7 @@ from leidendb.tracking.succession import Succession
 from leidendb.tracking.transition import Claims, Moves, Partition, Transition, find_moves
 
 _FIELDS = {
-    "id": np.int64,  # 0: the label is not in use
+    "id": np.int64,  # 0: the label is not in use. Ids index arrays, so they stay far below 2**31
     "size": np.int64,
     "internal_weight": np.float64,  # as last written, like volume
     "volume": np.float64,

@@ -2,12 +2,14 @@
 
 import errno
 import threading
+from concurrent.futures import CancelledError
 
 import duckdb
 import pytest
 
 import leidendb
 from leidendb.store import catalog, disk
+from leidendb.store.transaction import Resources, transaction
 from tests.streams import clique, day, table
 
 
@@ -65,3 +67,12 @@ def test_a_file_that_fails_in_the_background_fails_the_commit(tmp_path, monkeypa
     alone.ingest(rows)
     query = "FROM membership ORDER BY ALL"
     assert store.sql(query).fetchall() == alone.sql(query).fetchall() != []
+
+
+def test_work_that_outlives_its_transaction_begins_no_file(tmp_path):
+    store = leidendb.create(tmp_path / "store")
+    with pytest.raises(KeyboardInterrupt), transaction(store.path, Resources()) as current:
+        raise KeyboardInterrupt
+    with pytest.raises(CancelledError):
+        current.add_file("log", 0, 0, lambda path: path.write_text("rows"))
+    assert list(store.path.glob("*/*")) == []

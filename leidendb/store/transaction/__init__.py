@@ -159,7 +159,10 @@ class Transaction:
         self._edits.append((statement, parameters))
 
     def recall(self, key: Hashable, query: Callable[[], T]) -> T:
-        """What the commit before this one gave to `remember`, if this process made it; otherwise the query's answer."""
+        """What the commit before this one gave to `remember`, if this process made it; otherwise the query's answer.
+
+        That is kept, even if this commit fails, so it must depend on the published catalog alone.
+        """
         if key not in (memo := self._draft.memo):
             memo[key] = query()
         return memo[key]

@@ -9,8 +9,8 @@ from __future__ import annotations
 import itertools
 import os
 from collections.abc import Callable, Hashable, Iterator
-from concurrent.futures import Future
-from contextlib import AbstractContextManager, closing, contextmanager
+from concurrent.futures import CancelledError, Future
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +39,7 @@ class Draft:
         self._token = os.urandom(4).hex()
         self._root, self._path = root, root / SCRATCH / f"{self._token}{_SUFFIX}"
         self._file_numbers, self._has_files = itertools.count(1), False
-        self._attached = False
+        self._attached = self._is_over = False
         self._known: Manifest | None = None
         self.memo: Memo = {}
 
@@ -71,10 +71,13 @@ class Draft:
     @contextmanager
     def _opened(self, attach: Callable[[], None]) -> Iterator[Draft]:
         """Makes it the connection's current database. After a failure the connection must be closed."""
-        with closing(self.editor):
+        try:
             attach()
             yield self
             database = self.database
+        finally:
+            self._is_over = True
+            self.editor.close()
         if self._attached:
             database.execute("USE memory; DETACH draft")
             if not self._has_files:
@@ -97,7 +100,9 @@ class Draft:
                 self.stamp = catalog.read_stamp(self.database, self._root)
 
     def file_name(self, kind: str, commit_id: int) -> str:
-        """Several threads may ask."""
+        """Several threads may ask. One that outlives a failed transaction must not begin a file after its cleanup."""
+        if self._is_over:
+            raise CancelledError
         self._has_files = True
         return f"{kind}-{commit_id:09d}-{next(self._file_numbers):05d}-{self._token}"
 
