@@ -27,9 +27,8 @@ _CONFIRMED = np.dtype(
     [(name, np.int64) for name in ("confirmed_version", "version", "event", "community", "other", "size")]
     + [("strength", np.float64)]
 )
-_BOUNDS = np.array(
-    [MERGE, RESURGENCE, GROW], np.int8
-)  # a step lists its events by kind: deaths follow merges
+# A step lists its events by kind, and deaths follow merges.
+_BOUNDS = np.array([MERGE, RESURGENCE, GROW], np.int8)
 
 Members = Callable[[NDArray], NDArray]  # from ids in use to their vertices, in any order
 

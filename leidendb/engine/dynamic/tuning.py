@@ -26,9 +26,7 @@ PART_INERTIA = 0.01  # of a part's weight; less buys little modularity with many
 STEADY_TURNOVER = 3.0  # half of the above, as noise is to be ignored; a split shows little later for it
 STEADY_MOST_CHANGED = 1.0  # of the edges, in one batch, as in a new snapshot; old labels then say little
 LARGEST_GUEST = 3  # vertices; more may be a group that is forming or fading, and must pass the limits below
-PORTION_ENTRIES = (
-    500_000  # of rows, in one repair; that bounds its memory, and is still worth sharing among threads
-)
+PORTION_ENTRIES = 500_000  # of rows, in one repair; that bounds its memory, and is still worth sharing
 MAX_DIVISIONS = 4  # in a row; each divides by ten or more, so this reaches small groups in the largest graphs
 # See `Limits`. Parts stay in their community more readily than communities join, so that noise does neither.
 TO_STAY = {

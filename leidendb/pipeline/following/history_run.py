@@ -111,9 +111,8 @@ class _Run:
     def write(self, follower: Follower, first: int) -> None:
         history, newest = self._history(follower, first), self._steps.count
         self._record(follower, history, "Following communities", newest - 1, with_waypoints=True)
-        history.end_segment(
-            newest - 1
-        )  # the open version gets one of its own, which the next commit can simply drop
+        # The open version gets a segment of its own, which the next commit can simply drop.
+        history.end_segment(newest - 1)
         if follower.is_worth_saving():
             checkpoints.save(self._transaction, follower.checkpoint(with_graph=True))
         follower.savepoint()

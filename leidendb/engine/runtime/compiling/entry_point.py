@@ -17,6 +17,7 @@ from numba import types
 from numba.core import cgutils
 
 from ..kernel_arguments import INTEGER, REAL, TRUTH, TUPLE, Form
+from .intrinsic_code import call
 from .spans import Span
 
 _BYTE, _INT, _LONG, _REAL = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.DoubleType()
@@ -47,21 +48,21 @@ def entry_point(compiled: Any, name: str) -> Any:
     result, error = (builder.alloca(argument.type.pointee) for argument in kernel.args[:2])
     kinds = [argument.type for argument in kernel.args[2:]]
     slots = builder.alloca(_LONG, len(kinds) + 1)
-    end = _call(builder, _UNPACK, _SLOTS, given, _item(builder, own, _LONG(2)), slots)
-    with builder.if_then(cgutils.is_not_null(builder, _call(builder, "PyErr_Occurred", _OBJECT))):
+    end = call(builder, _UNPACK, _SLOTS, given, _item(builder, own, _LONG(2)), slots)
+    with builder.if_then(cgutils.is_not_null(builder, call(builder, "PyErr_Occurred", _OBJECT))):
         builder.ret(_OBJECT(None))  # an integer was too large
     with builder.if_then(cgutils.is_null(builder, end)):
-        _call(builder, "Py_IncRef", ir.VoidType(), mismatch := _item(builder, own, _LONG(0)))
+        call(builder, "Py_IncRef", ir.VoidType(), mismatch := _item(builder, own, _LONG(0)))
         builder.ret(mismatch)
     values = [builder.load(builder.gep(slots, [_LONG(place)])) for place in range(len(kinds))]
     arguments = [_converted(builder, value, kind) for value, kind in zip(values, kinds, strict=True)]
 
-    thread = _call(builder, "PyEval_SaveThread", _OBJECT)
+    thread = call(builder, "PyEval_SaveThread", _OBJECT)
     status = builder.call(kernel, [result, error, *arguments])
-    _call(builder, "PyEval_RestoreThread", ir.VoidType(), thread)
+    call(builder, "PyEval_RestoreThread", ir.VoidType(), thread)
     with builder.if_then(context.call_conv._get_return_status(builder, status, builder.load(error)).is_error):
         message = context.insert_const_string(module, f"The kernel {compiled.fndesc.qualname} failed.")
-        _call(builder, "PyErr_SetString", ir.VoidType(), _item(builder, own, _LONG(1)), message)
+        call(builder, "PyErr_SetString", ir.VoidType(), _item(builder, own, _LONG(1)), message)
         builder.ret(_OBJECT(None))
     builder.ret(
         _boxed(context, builder, returns, context.get_returned_value(builder, returns, builder.load(result)))
@@ -86,12 +87,12 @@ def _unpacker() -> Any:
         return builder.load(builder.bitcast(builder.gep(value, [_LONG(offset)]), kind.as_pointer()))
 
     classes, code, detail = (_item(builder, expected, _LONG(place)) for place in range(3))
-    require(_call(builder, "PyObject_IsInstance", _INT, value, classes), _INT(1))
-    code = _call(builder, "PyLong_AsLongLong", _LONG, code)
+    require(call(builder, "PyObject_IsInstance", _INT, value, classes), _INT(1))
+    code = call(builder, "PyLong_AsLongLong", _LONG, code)
     for scalar, read in {
-        TRUTH: lambda: builder.zext(_call(builder, "PyObject_IsTrue", _INT, value), _LONG),
-        INTEGER: lambda: _call(builder, "PyLong_AsLongLong", _LONG, value),
-        REAL: lambda: builder.bitcast(_call(builder, "PyFloat_AsDouble", _REAL, value), _LONG),
+        TRUTH: lambda: builder.zext(call(builder, "PyObject_IsTrue", _INT, value), _LONG),
+        INTEGER: lambda: call(builder, "PyLong_AsLongLong", _LONG, value),
+        REAL: lambda: builder.bitcast(call(builder, "PyFloat_AsDouble", _REAL, value), _LONG),
     }.items():
         with builder.if_then(builder.icmp_signed("==", code, _LONG(scalar))):
             builder.store(read(), slots)
@@ -99,8 +100,8 @@ def _unpacker() -> Any:
 
     with builder.if_then(builder.icmp_signed("==", code, _LONG(TUPLE))):
         require(
-            count := _call(builder, "PyTuple_Size", _LONG, value),
-            _call(builder, "PyTuple_Size", _LONG, detail),
+            count := call(builder, "PyTuple_Size", _LONG, value),
+            call(builder, "PyTuple_Size", _LONG, detail),
         )
         free = cgutils.alloca_once_value(builder, slots)
         with cgutils.for_range(builder, count) as loop:
@@ -111,7 +112,7 @@ def _unpacker() -> Any:
 
     ndim, flags = builder.and_(code, _LONG(3)), builder.lshr(code, _LONG(2))
     require(
-        _call(builder, "PyObject_RichCompareBool", _INT, field(_DTYPE, _OBJECT), detail, _INT(_EQUAL)),
+        call(builder, "PyObject_RichCompareBool", _INT, field(_DTYPE, _OBJECT), detail, _INT(_EQUAL)),
         _INT(1),
     )
     require(builder.zext(field(_NDIM, _INT), _LONG), ndim)
@@ -137,7 +138,7 @@ def _converted(builder: Any, slot: Any, kind: Any) -> Any:
 
 
 def _item(builder: Any, items: Any, place: Any) -> Any:
-    return _call(builder, "PyTuple_GetItem", _OBJECT, items, place)
+    return call(builder, "PyTuple_GetItem", _OBJECT, items, place)
 
 
 def _boxed(context: Any, builder: Any, kind: Any, result: Any) -> Any:
@@ -150,8 +151,3 @@ def _boxed(context: Any, builder: Any, kind: Any, result: Any) -> Any:
     letters = "".join("d" if one == types.float64 else "L" for one in wide)
     build = ir.Function(builder.module, ir.FunctionType(_OBJECT, [_OBJECT], var_arg=True), "Py_BuildValue")
     return builder.call(build, [context.insert_const_string(builder.module, letters), *values])
-
-
-def _call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
-    kind = ir.FunctionType(returns, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)

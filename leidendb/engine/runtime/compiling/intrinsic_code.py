@@ -37,16 +37,17 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.gep(builder.extract_value(arguments[0], field), [arguments[1]])
 
 
-def _call(builder: Any, name: str, returns: Any, *arguments: Any) -> None:
+def call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
+    """Calls a function that is defined elsewhere."""
     kind = ir.FunctionType(returns, [argument.type for argument in arguments])
-    builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
 @_defines(intrinsics.prefetch, lambda array: types.none(array, _INDEX))
 def _prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     address = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
     read, keep_close, data = _WORD(0), _WORD(3), _WORD(1)
-    _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, keep_close, data)
+    call(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, keep_close, data)
     return context.get_dummy_value()
 
 
@@ -77,17 +78,17 @@ def _compare_and_swap(context: Any, builder: Any, signature: Any, arguments: Any
 
 @_defines(intrinsics.yield_processor, types.none)
 def _yield_processor(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
-    _call(builder, "SwitchToThread" if sys.platform == "win32" else "sched_yield", _WORD)
+    call(builder, "SwitchToThread" if sys.platform == "win32" else "sched_yield", _WORD)
     return context.get_dummy_value()
 
 
 @_defines(intrinsics.clock_ticks, types.int64)
 def _clock_ticks(_context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
     if sys.platform == "win32":
-        _call(builder, "QueryPerformanceCounter", _WORD, count := cgutils.alloca_once(builder, _LONG))
+        call(builder, "QueryPerformanceCounter", _WORD, count := cgutils.alloca_once(builder, _LONG))
         return builder.load(count)
     moment = cgutils.alloca_once(builder, ir.ArrayType(_LONG, 2))
-    _call(builder, "clock_gettime", _WORD, _WORD(time.CLOCK_MONOTONIC), moment)
+    call(builder, "clock_gettime", _WORD, _WORD(time.CLOCK_MONOTONIC), moment)
     seconds, nanoseconds = cgutils.unpack_tuple(builder, builder.load(moment))
     return builder.add(builder.mul(seconds, _LONG(10**9)), nanoseconds)
 
