@@ -18,7 +18,7 @@ import pyarrow as pa
 import leidendb
 from benchmarks import graphs
 from benchmarks.harness import print_table
-from leidendb.pipeline.admission.overlap import Overlaps
+from leidendb.log.admission.overlap import Overlaps
 
 COMMITS = 30
 DAY = 86_400

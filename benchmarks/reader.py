@@ -52,7 +52,7 @@ def with_leidendb(path):
     from leidendb.sources.kinds import resolve_sources
     from leidendb.sources.options import ReadOptions
     from leidendb.sources.protocol import ReadContext
-    from leidendb.timeline import Calendar
+    from leidendb.steps import Calendar
 
     pyarrow.array([0])  # imports pandas, if that is installed
     started = time.perf_counter()

@@ -24,8 +24,8 @@ STAGES = {
     "Loader": ["loader.Loader._read", "loader.Loader.apply"],
     "Engine": ["engine.core.Engine.assign"],
     "Tracking": ["tracking.chronicle.Chronicle.step"],
-    "History": ["pipeline.following.history_writer.HistoryWriter.end_segment", "store.compaction.compact"],
-    "Checkpoints": ["pipeline.following.follower.Follower.checkpoint", "store.checkpoints.save"],
+    "History": ["timeline.history_writer.HistoryWriter.end_segment", "store.compaction.compact"],
+    "Checkpoints": ["timeline.follower.Follower.checkpoint", "store.checkpoints.save"],
 }
 
 

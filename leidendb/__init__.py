@@ -23,10 +23,10 @@ if TYPE_CHECKING:
     from leidendb.api import Store, create, open, recover
     from leidendb.demonstration.walkthrough import demo
     from leidendb.export.peer_objects import to_igraph, to_networkx, to_scipy
-    from leidendb.pipeline.following.compilation import compile
     from leidendb.settings import Settings
     from leidendb.sources.graph_objects import AdjacencyMatrix, from_igraph, from_networkx, from_scipy
     from leidendb.store.reading import connect
+    from leidendb.timeline.compilation import compile
 
 __all__ = [
     "AdjacencyMatrix",
@@ -66,7 +66,7 @@ _HOMES = {
     "api": ("Store", "create", "open", "recover"),
     "demonstration.walkthrough": ("demo",),
     "export.peer_objects": ("to_igraph", "to_networkx", "to_scipy"),
-    "pipeline.following.compilation": ("compile",),
+    "timeline.compilation": ("compile",),
     "settings": ("Settings",),
     "sources.graph_objects": ("AdjacencyMatrix", "from_igraph", "from_networkx", "from_scipy"),
     "store.reading": ("connect",),

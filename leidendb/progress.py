@@ -51,7 +51,7 @@ class CompilationCounter:
 @contextmanager
 def on_compilation(call: Callable[[], object]) -> Iterator[None]:
     """Calls back whenever a kernel is about to be compiled."""
-    from leidendb.engine.runtime.jit import compilation_listeners
+    from leidendb.kernels.jit import compilation_listeners
 
     compilation_listeners.append(call)
     try:

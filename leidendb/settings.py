@@ -10,7 +10,7 @@ from typing import Any
 
 from leidendb.engine.value_bounds import MAX_RESOLUTION
 from leidendb.errors import SettingsError
-from leidendb.timeline import DAY, Duration, load_zone
+from leidendb.steps import DAY, Duration, load_zone
 
 METHODS = ("adaptive", "static", "naive-dynamic", "delta-screening", "dynamic-frontier")
 OBJECTIVES = ("modularity", "cpm")

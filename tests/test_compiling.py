@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import leidendb
-from leidendb.engine.runtime import disk_cache
-from leidendb.pipeline.following import compilation
+from leidendb.kernels import disk_cache
+from leidendb.timeline import compilation
 from tests.commands import run
 
 # In a process of its own, as other tests have called kernels in this one.
@@ -16,8 +16,8 @@ REHEARSE_THEN_WORK = """
 import sys
 import numpy as np, pyarrow as pa
 import leidendb
-from leidendb.engine.runtime.jit import Kernel
-from leidendb.pipeline.following.rehearsal import PARTS, rehearse
+from leidendb.kernels.jit import Kernel
+from leidendb.timeline.precompile_workload import PARTS, rehearse
 
 def signatures():
     return {

@@ -8,11 +8,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
 
-from leidendb.api.asking import Asking
-from leidendb.api.drawing import Drawing
-from leidendb.api.feeding import Feeding
+from leidendb.api.export import ExportMethods
 from leidendb.api.handle import StrPath, checked_resources
-from leidendb.api.upkeep import Upkeep
+from leidendb.api.ingest import IngestMethods
+from leidendb.api.query import QueryMethods
+from leidendb.api.upkeep import UpkeepMethods
 from leidendb.errors import SettingsError, StoreError
 from leidendb.results import Commit, Recovery
 from leidendb.settings import Settings, changed, require_same
@@ -22,7 +22,7 @@ from leidendb.store.reading import connect, locate
 from leidendb.store.transaction import Resources, discard_if_empty, explained, initialize, instances
 
 
-class Store(Feeding, Asking, Drawing, Upkeep):
+class Store(IngestMethods, QueryMethods, ExportMethods, UpkeepMethods):
     """An edge log and the history of its communities. Get one from `create` or `open`.
 
     It holds no lock between calls, and keeps the engine warm from one ingest to the next until it is closed.
@@ -98,7 +98,7 @@ def recover(
 
     Settings that are not given stay as they were.
     """
-    from leidendb.pipeline.recovery import Salvage
+    from leidendb.log.recovery import Salvage
 
     root, new_root, resources = locate(path), locate(new_path), checked_resources(threads, memory_limit, wait)
     if new_root.is_relative_to(root):

@@ -17,7 +17,7 @@ from leidendb.store.reading import connect, locate
 from leidendb.store.transaction import Resources, instances, transaction
 
 if TYPE_CHECKING:
-    from leidendb.pipeline.writer import Writer
+    from leidendb.writer import Writer
 
 StrPath = str | os.PathLike[str]
 
@@ -38,7 +38,7 @@ class Handle:
         self.settings = _relinked_settings(self.path, self._resources.threads)
 
     def _writing(self) -> Writer:
-        from leidendb.pipeline.writer import Writer
+        from leidendb.writer import Writer
 
         self._writer = self._writer or Writer(self.path, self.settings)
         return self._writer

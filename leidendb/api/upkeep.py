@@ -8,12 +8,12 @@ from datetime import timedelta
 from leidendb.api.handle import Handle
 from leidendb.results import Check, Commit, Compaction, Status
 from leidendb.settings import whole_number
+from leidendb.steps import LATEST, Duration
 from leidendb.store.layout import FORMAT_VERSION
 from leidendb.store.reading import connect
-from leidendb.timeline import LATEST, Duration
 
 
-class Upkeep(Handle):
+class UpkeepMethods(Handle):
     def status(self, *, max_lag: str | None = None, max_rejected: int | None = None) -> Status:
         """The last commit, lag and size. `problems` lists passed limits, missing files and a future time."""
         from leidendb.store.status import status
@@ -42,7 +42,7 @@ class Upkeep(Handle):
         With `rows`, the nodes' rows go too, now and later, and the history replays. The old files are deleted at
         once, so relations that were handed out before may fail.
         """
-        from leidendb.pipeline.forgetting import checked_nodes, forget
+        from leidendb.writer.forgetting import checked_nodes, forget
 
         self._reader = None
         return forget(self._writing(), checked_nodes(nodes), bool(rows), self._resources)

@@ -12,7 +12,7 @@ def compile_kernels(threads: int | None) -> None:
 
     It covers every method and setting. Run it when you build an image.
     """
-    from leidendb.pipeline.following.compilation import compile
+    from leidendb.timeline.compilation import compile
 
     count = compile(threads)
     click.echo(f"Compiled {count:,} functions." if count else "The engine was compiled already.")

@@ -39,7 +39,7 @@ def ingest(path: str, sources: tuple[str, ...], dry_run: bool, **options: Any) -
 
     settings, resources = flags.take_settings(options), flags.take_resources(options)
     with instances.starting(resources.get("threads")):
-        from leidendb.pipeline.dry_run import preview  # and with it all that reads a source
+        from leidendb.writer.dry_run import preview  # and with it all that reads a source
 
     if dry_run:
         _show(preview(path, settings, sources, **options))

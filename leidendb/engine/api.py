@@ -8,6 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from leidendb.engine.run_report import Report
+from leidendb.kernels.jit import kernel
+
 from . import argument_checks
 from .core import Engine
 from .dynamic.tuning import STATIC_ITERATIONS
@@ -16,8 +19,6 @@ from .graph.adjacency import Batch
 from .graph.rows import ordered_sum
 from .ledger.partition import Partition
 from .run_settings import Settings
-from .runtime.jit import kernel
-from .runtime.run_report import Report
 from .static.components import Communities
 from .static.moving import Assignment
 

@@ -7,7 +7,8 @@ import numbers
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .runtime.jit import kernel
+from leidendb.kernels.jit import kernel
+
 from .value_bounds import MAX_VERTICES, MAX_WEIGHT, MIN_WEIGHT
 
 

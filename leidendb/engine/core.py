@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from leidendb.engine.run_report import Report
+
 from .dynamic import paper
 from .dynamic.adaptive import adaptive
 from .dynamic.steady import regroup_all, steady
@@ -20,7 +22,6 @@ from .graph.adjacency import Adjacency, Batch
 from .ledger.journal import book_batch
 from .ledger.partition import Change, Partition, State
 from .run_settings import Settings
-from .runtime.run_report import Report
 from .static.components import connected_communities
 
 __all__ = ["METHODS", "Change", "Engine"]

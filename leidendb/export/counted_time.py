@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from leidendb.steps import DAY, Duration
 from leidendb.store.catalog import Manifest
-from leidendb.timeline import DAY, Duration
 
 
 def counts_from_zero(manifest: Manifest) -> bool:

@@ -19,12 +19,12 @@ from leidendb.export.counted_time import counts_from_zero
 from leidendb.export.snapshot import version_at
 from leidendb.export.target import reading_into
 from leidendb.export.xml import add_xml_ids, write_lines
-from leidendb.loader import Loader
 from leidendb.progress import logger, progress
+from leidendb.steps import Duration
 from leidendb.store import catalog
 from leidendb.store.log import LogReader
-from leidendb.store.steps import Steps
-from leidendb.timeline import Duration
+from leidendb.store.version_bounds import Steps
+from leidendb.timeline.loader import Loader
 
 # By `timeformat`: how the instant `us` is written as a start, and as the end of what comes before it.
 _TIMES = {

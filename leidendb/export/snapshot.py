@@ -11,8 +11,8 @@ import pyarrow as pa
 
 from leidendb.errors import SettingsError
 from leidendb.export.target import reading
+from leidendb.steps import Calendar
 from leidendb.store import catalog
-from leidendb.timeline import Calendar
 
 
 class Snapshot(NamedTuple):

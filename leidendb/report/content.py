@@ -24,8 +24,8 @@ from leidendb.report.picture.scene import Mark, Scene, TimeAxis
 from leidendb.settings import as_text, window_steps
 from leidendb.sql.feed import upgrade_advice
 from leidendb.sql.verdict import verdict
+from leidendb.steps import Calendar
 from leidendb.store import catalog
-from leidendb.timeline import Calendar
 
 _RANGE = """
     SELECT min(version), max(version) FROM versions

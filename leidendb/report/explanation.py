@@ -12,8 +12,8 @@ from leidendb.export.query_results import printable
 from leidendb.results import ConfirmedEvent, counted
 from leidendb.settings import Settings
 from leidendb.sql.feed import upgrade_advice
+from leidendb.steps import Calendar
 from leidendb.store.catalog import Database
-from leidendb.timeline import Calendar
 
 _LISTED = 8  # names or events in one sentence
 _LIFE = """

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from leidendb.settings import Settings
-from leidendb.timeline import Calendar
+from leidendb.steps import Calendar
 
 # The loader sums weights exactly, in fixed point; this is the range that it holds.
 MIN_WEIGHT, MAX_WEIGHT = 1e-18, 1e21

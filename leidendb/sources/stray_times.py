@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from leidendb.settings import Settings, window_steps
-from leidendb.timeline import DAY, Calendar, Instants, to_instant
+from leidendb.steps import DAY, Calendar, Instants, to_instant
 
 STRAY_REASON = "its time is far from the other rows"
 FAR_STEPS = 200

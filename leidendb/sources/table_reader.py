@@ -21,18 +21,18 @@ import pyarrow.compute as pc
 
 from leidendb.errors import InputError
 from leidendb.sources.chunks import CHUNK_BYTES, CHUNK_ROWS, Chunk, Origin, gather
-from leidendb.sources.columns import suspicions
+from leidendb.sources.columns import column_warnings
 from leidendb.sources.columns import usual_names as usual
 from leidendb.sources.columns.column_layout import Layout, settle
-from leidendb.sources.columns.margins import TOTALS, UNITS
 from leidendb.sources.columns.node_kinds import colliding_ids
 from leidendb.sources.columns.remembered import dropped_roles, with_remembered
 from leidendb.sources.columns.roles import find_columns
 from leidendb.sources.columns.row_checks import check_rows, clears
+from leidendb.sources.columns.unit_and_total_rows import TOTALS, UNITS
 from leidendb.sources.limits import MAX_COLUMNS, TOO_MANY_COLUMNS
 from leidendb.sources.options import ReadOptions
 from leidendb.sources.protocol import Batch, LastLayout
-from leidendb.timeline import Calendar
+from leidendb.steps import Calendar
 
 
 def pin_time(options: ReadOptions, calendar: Calendar) -> int | None:
@@ -149,11 +149,11 @@ class TableReader:
         unused, settled = self._unused(table.column_names, layout), {*layout.columns, *self.options.ignored}
         looks: dict[str, Callable[[], str | None]] = {}
         if not layout.signed and "op" not in settled:
-            looks["op"] = lambda: suspicions.unread_removals(table, unused)
+            looks["op"] = lambda: column_warnings.unread_removals(table, unused)
         if "until" not in settled:
-            looks["until"] = lambda: suspicions.unread_end(table, unused, layout)
+            looks["until"] = lambda: column_warnings.unread_end(table, unused, layout)
         if layout.directed:
-            looks["direction"] = lambda: suspicions.one_way_removal(rows)
+            looks["direction"] = lambda: column_warnings.one_way_removal(rows)
         if layout.src_prefix is None and layout.dst_prefix is None:
             looks["ids"] = lambda: colliding_ids(
                 rows, (layout.columns["src"], layout.columns["dst"]), self.bipartite

@@ -36,7 +36,7 @@ SELECT node, level, above.community
 FROM _leidendb.leaves JOIN above ON leaf = leaves.community, moment
 WHERE valid_from <= _moment AND coalesce(valid_to, 2147483647) > _moment;
 
--- The fingerprints of engine/hierarchy/books.py, from the log: a sum of one hash for each member and inner edge.
+-- The fingerprints of engine/hierarchy/tree_arrays.py, from the log: a sum of one hash for each member and inner edge.
 CREATE OR REPLACE MACRO _leidendb.low_bits(number) AS (number & 18446744073709551615::UHUGEINT)::UBIGINT;
 
 CREATE OR REPLACE MACRO _leidendb.stirred(bits, shift, factor) AS

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import duckdb
 import pyarrow as pa
 
-from leidendb.engine.runtime.processors import available_processors, processor_quota
 from leidendb.errors import SettingsError, StoreError
+from leidendb.kernels.processors import available_processors, processor_quota
 from leidendb.settings import Settings
 from leidendb.sql import interface
 from leidendb.sql.quoting import identifier, literal, parquet_scan
@@ -322,7 +322,7 @@ def make_current(database: Database, root: Path, format_version: int) -> None:
     _restamp(database, root)
 
 
-def settle_at(database: Database, root: Path) -> None:
+def relocate(database: Database, root: Path) -> None:
     """For a current catalog without files."""
     _make_file_views(database, root)
     _restamp(database, root)

@@ -86,7 +86,7 @@ def _write(transaction: Transaction, kind: str, version: int, owners: dict[str, 
         disk.write_arrow(path, table)
         return 1
 
-    transaction.meanwhile(lambda: transaction.add_file(kind, version, version, write))
+    transaction.in_background(lambda: transaction.add_file(kind, version, version, write))
 
 
 def _read(transaction: Transaction, file: File) -> dict[str, Arrays] | None:

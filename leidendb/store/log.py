@@ -14,12 +14,12 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from leidendb.errors import StoreError
+from leidendb.steps import Instants
 from leidendb.store import disk
 from leidendb.store.catalog import DAMAGE_ADVICE
 from leidendb.store.layout import KINDS, File, missing_fields
 from leidendb.store.row_ops import ADD, NO_END, OPS
 from leidendb.store.transaction import Transaction
-from leidendb.timeline import Instants
 
 FILE_ROWS = 2_000_000
 SCHEMA = KINDS["log"].schema

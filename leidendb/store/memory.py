@@ -13,8 +13,8 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from leidendb.engine.runtime.processors import control_groups
 from leidendb.errors import StoreError
+from leidendb.kernels.processors import control_groups
 
 # Lower bounds, so that nothing is refused that would have fitted.
 _BYTES_PER_EDGE, _BYTES_PER_VERTEX, _BYTES_PER_ROW = 130, 200, 100

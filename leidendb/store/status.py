@@ -9,9 +9,9 @@ import duckdb
 
 from leidendb.results import Status
 from leidendb.sql.verdict import Verdict, verdict
+from leidendb.steps import SECOND, Duration, load_zone, to_datetime, to_instant
 from leidendb.store import catalog, damage
 from leidendb.store.layout import KINDS
-from leidendb.timeline import SECOND, Duration, load_zone, to_datetime, to_instant
 
 CLOCK_SKEW = 300 * SECOND  # a source's clock may be this far ahead of ours
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from leidendb.engine.runtime.jit import kernel
+from leidendb.kernels.jit import kernel
 from leidendb.tracking.arrays import Columns
 from leidendb.tracking.strength import can_be_solid
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from leidendb.engine.runtime.jit import inlined, kernel
+from leidendb.kernels.jit import inlined, kernel
 from leidendb.tracking.arrays import Columns
 from leidendb.tracking.transition import Moves, Partition
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from leidendb.engine.runtime.jit import kernel
+from leidendb.kernels.jit import kernel
 from leidendb.tracking.arrays import Columns, JournaledArray, highest
 
 _KEPT = 4  # so a member may have been away once, and its origin is still known

@@ -11,7 +11,7 @@ import math
 
 from numpy.typing import NDArray
 
-from leidendb.engine.runtime.jit import inlined, kernel
+from leidendb.kernels.jit import inlined, kernel
 
 _MARGIN = 1.3  # Leiden's best finds in random graphs come close to 1 without it
 

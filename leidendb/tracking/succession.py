@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from leidendb.engine.runtime.jit import kernel
+from leidendb.kernels.jit import kernel
 from leidendb.tracking.events import BIRTH, DEATH, GROW, MERGE, RESURGENCE, SHRINK, SPLIT, EventRows
 from leidendb.tracking.ids import Ids
 from leidendb.tracking.matching import main_partners, match, related

@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from leidendb.engine.runtime.jit import inlined, kernel
+from leidendb.kernels.jit import inlined, kernel
 from leidendb.tracking.arrays import Columns
 
 SLOT = np.dtype(

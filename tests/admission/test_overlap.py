@@ -155,7 +155,7 @@ def test_two_rows_at_the_seam_of_exports_are_no_chance(store, write, warnings):
 def test_skip_leaves_the_union_however_the_log_is_cut(store, monkeypatch, seed):
     monkeypatch.setattr("leidendb.store.disk.ROW_GROUP", 16)
     monkeypatch.setattr("leidendb.store.log.FILE_ROWS", 200)
-    monkeypatch.setattr("leidendb.pipeline.admission.twin_rows.SLICE_ROWS", 50)
+    monkeypatch.setattr("leidendb.log.admission.duplicate_rows.SLICE_ROWS", 50)
     rng, rows, union = (
         random.Random(seed),
         sorted(random_rows(seed, nodes=8), key=lambda row: row[0]),

@@ -6,14 +6,14 @@ import tempfile
 
 import pytest
 
-from leidendb.engine.runtime import jit, kernel_cache
-from leidendb.engine.runtime.compiling import compiler, entry_point
+from leidendb.kernels import jit, kernel_cache
+from leidendb.kernels.compiling import compiler, entry_point
 from leidendb.progress import on_compilation
 
-CALLEE = "from leidendb.engine.runtime.jit import inlined\n@inlined\ndef factor(): return {}\n"
+CALLEE = "from leidendb.kernels.jit import inlined\n@inlined\ndef factor(): return {}\n"
 CALLER = """
 from cached_callee import factor
-from leidendb.engine.runtime.jit import kernel
+from leidendb.kernels.jit import kernel
 @kernel
 def scale(x): return x * factor()
 """

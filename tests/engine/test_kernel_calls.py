@@ -9,9 +9,9 @@ import numba
 import numpy as np
 import pytest
 
-from leidendb.engine.runtime import kernel_cache
-from leidendb.engine.runtime.compiling import compiler
-from leidendb.engine.runtime.jit import kernel
+from leidendb.kernels import kernel_cache
+from leidendb.kernels.compiling import compiler
+from leidendb.kernels.jit import kernel
 
 
 @pytest.fixture(autouse=True)
@@ -92,7 +92,7 @@ def test_a_kernel_that_raises_fails_in_python():
 def test_indices_can_be_checked():
     script = """
 import numpy as np, pytest
-from leidendb.engine.runtime.jit import kernel
+from leidendb.kernels.jit import kernel
 read = kernel(lambda values, index: values[index])
 assert read(np.arange(3), 2) == 2
 for index in (-1, 3):

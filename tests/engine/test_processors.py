@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from leidendb.engine.runtime import processors, threads
+from leidendb.kernels import processors, threads
 
 
 def first_version(folder, quota):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from leidendb.engine.runtime.sorting import sorted_by_high_half, stable_order
+from leidendb.kernels.sorting import sorted_by_high_half, stable_order
 
 
 @pytest.mark.parametrize("count", [0, 800, 801, 5_000])

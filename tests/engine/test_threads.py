@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from leidendb.engine.runtime import threads
+from leidendb.kernels import threads
 
 
 def test_several_callers_each_get_all_their_own_work_done():

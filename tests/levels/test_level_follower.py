@@ -9,8 +9,8 @@ import pyarrow as pa
 import pytest
 
 from leidendb.engine.core import Engine
-from leidendb.loader import Edges
-from leidendb.pipeline.following.level_follower import LevelFollower
+from leidendb.timeline.level_follower import LevelFollower
+from leidendb.timeline.loader import Edges
 from leidendb.tracking import Chronicle
 
 NODES = 120

@@ -12,7 +12,7 @@ from click.testing import CliRunner
 
 import leidendb
 from leidendb.cli import main
-from leidendb.pipeline.watch.schedule import Schedule
+from leidendb.watch.schedule import Schedule
 from tests.operations.support import HEADER, lines
 
 # None of these leads out of the folder, or to a server.

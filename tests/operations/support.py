@@ -5,10 +5,10 @@ from threading import Event
 from unittest.mock import patch
 
 import leidendb
-from leidendb.pipeline.watch.schedule import Schedule
 from leidendb.store import catalog, disk
 from leidendb.store.layout import CATALOG, LOCK
 from leidendb.store.transaction.cleanup import retired_paths
+from leidendb.watch.schedule import Schedule
 
 HEADER = "src,dst,time\n"
 

@@ -5,7 +5,7 @@ import duckdb
 import pytest
 
 import leidendb
-from leidendb.engine.runtime import disk_cache
+from leidendb.kernels import disk_cache
 from leidendb.store import catalog
 from leidendb.store.layout import CATALOG
 from tests.commands import run

@@ -17,7 +17,7 @@ from leidendb.sources.database.cursor_source import DatabaseSource
 from leidendb.sources.database_options import DatabaseOptions
 from leidendb.sources.options import ReadOptions
 from leidendb.sources.protocol import ReadContext, Receipt
-from leidendb.timeline import Calendar
+from leidendb.steps import Calendar
 from tests.operations.servers import Calls
 from tests.operations.support import watch
 

@@ -11,11 +11,11 @@ from zoneinfo import ZoneInfo
 import pytest
 
 import leidendb
-from leidendb.pipeline.watch.schedule import Schedule
 from leidendb.sources.files.file_source import FileSource
+from leidendb.steps import Calendar
 from leidendb.store import disk
 from leidendb.store.transaction.lock import writer_lock
-from leidendb.timeline import Calendar
+from leidendb.watch.schedule import Schedule
 from tests.commands import run
 from tests.operations.support import HEADER, leftovers, lines, pairs_in, watch
 from tests.streams import add, table
@@ -54,7 +54,7 @@ def test_a_backlog_is_one_commit_and_an_idle_look_reads_and_locks_nothing(store,
 def test_a_bad_file_is_reported_once_and_read_again_when_it_changes(
     store, inbox, reads, warnings, monkeypatch, held_bytes
 ):
-    monkeypatch.setattr("leidendb.pipeline.watch.watched_sources.HELD_BYTES", held_bytes)
+    monkeypatch.setattr("leidendb.watch.watched_sources.HELD_BYTES", held_bytes)
     read = FileSource.read
 
     def failing_at_the_end(self, context):
@@ -273,6 +273,6 @@ def test_cron_follows_the_zone_of_the_store(cron, now, due):
 
 
 def test_an_interval_neither_drifts_nor_catches_up(monkeypatch):
-    monkeypatch.setattr("leidendb.pipeline.watch.schedule.time.monotonic", lambda: 100.0)
+    monkeypatch.setattr("leidendb.watch.schedule.time.monotonic", lambda: 100.0)
     schedule = Schedule(timedelta(minutes=1), None, "UTC")
     assert [schedule.after(now) for now in (100, 117, 290)] == [160, 160, 340]

@@ -11,7 +11,7 @@ import pyarrow as pa
 from leidendb.sources.kinds import resolve_sources
 from leidendb.sources.options import ReadOptions
 from leidendb.sources.protocol import REJECTED, ROWS, ReadContext
-from leidendb.timeline import SECOND, Calendar
+from leidendb.steps import SECOND, Calendar
 
 T = 1_709_290_800  # 2024-03-01 11:00 UTC
 

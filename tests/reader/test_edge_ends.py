@@ -7,7 +7,7 @@ import pytest
 
 from leidendb.errors import InputError
 from leidendb.sources.protocol import LASTS
-from leidendb.timeline import SECOND
+from leidendb.steps import SECOND
 from tests.reader.helpers import Ledger, T
 
 MARCH_1, DAY = T - 11 * 3_600, 86_400

@@ -18,7 +18,7 @@ from leidendb.sources.columns.row_checks import check_rows
 from leidendb.sources.kinds import resolve_sources
 from leidendb.sources.options import ReadOptions
 from leidendb.sources.table_reader import TableReader
-from leidendb.timeline import Calendar
+from leidendb.steps import Calendar
 from tests.reader.forms import CSV, DATED, FORMS, NAMES, OPTIONS, STREAM, TABLE, workbook, zipped
 from tests.reader.helpers import T, read
 

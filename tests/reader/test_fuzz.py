@@ -11,8 +11,8 @@ import pytest
 from leidendb.errors import InputError, SettingsError
 from leidendb.sources.options import CHOICES, ROLES
 from leidendb.sources.protocol import LASTS, MAX_WEIGHT, MIN_WEIGHT
+from leidendb.steps import EARLIEST, LATEST
 from leidendb.store.row_ops import ADD
-from leidendb.timeline import EARLIEST, LATEST
 from tests.reader.forms import FORMS, NAMES, STREAM, TABLE, text, workbook
 from tests.reader.helpers import Ledger, T, age
 

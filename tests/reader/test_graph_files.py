@@ -13,7 +13,7 @@ import pytest
 
 from leidendb.errors import InputError
 from leidendb.sources.protocol import LASTS
-from leidendb.timeline import DAY
+from leidendb.steps import DAY
 from tests.reader.helpers import Ledger, T, read
 
 AT = {"at": "1970-01-01"}

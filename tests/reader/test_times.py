@@ -3,7 +3,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from leidendb.errors import InputError, SettingsError
-from leidendb.timeline import SECOND
+from leidendb.steps import SECOND
 from tests.reader.helpers import Ledger, T
 
 MARCH_14 = datetime(2024, 3, 14, tzinfo=UTC).timestamp()

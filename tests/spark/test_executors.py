@@ -7,7 +7,7 @@ from leidendb.settings import Settings
 from leidendb.sources.files.file_source import FileSource
 from leidendb.sources.options import ReadOptions
 from leidendb.sources.spark.parts import Job, Receipts, read_file, step_starts
-from leidendb.timeline import EARLIEST, Calendar, to_instant
+from leidendb.steps import EARLIEST, Calendar, to_instant
 from tests.streams import day
 
 

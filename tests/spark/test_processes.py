@@ -60,5 +60,5 @@ def test_without_the_extra_the_flag_says_what_to_install(tmp_path, monkeypatch):
 def test_an_ordinary_ingest_imports_nothing_of_spark(tmp_path):
     folder = write_parts(tmp_path / "calls", random_rows(3, count=5), 1)
     imported = ingest(tmp_path / "store", folder, "--dry-run", PYTHONPROFILEIMPORTTIME="1").stderr
-    assert "leidendb.pipeline.admission.intake" in imported
+    assert "leidendb.log.admission.intake" in imported
     assert "pyspark" not in imported and "py4j" not in imported

@@ -7,7 +7,7 @@ import duckdb
 import pytest
 
 import leidendb
-from leidendb.pipeline.watch.announcer import Announcer
+from leidendb.watch.announcer import Announcer
 from tests.commands import run
 from tests.streams import add, clique, day, table
 from tests.tracking.stores import cliques, query, store_of

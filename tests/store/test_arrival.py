@@ -10,8 +10,8 @@ import pyarrow.parquet
 import pytest
 
 import leidendb
-from leidendb.pipeline.following import history_run
 from leidendb.settings import METHODS
+from leidendb.timeline import history_run
 from tests.streams import add, clique, day, history, random_rows, remove, table
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 import leidendb
-from leidendb.pipeline.following.follower import Follower
+from leidendb.timeline.follower import Follower
 from tests.streams import add, day, history, random_rows, table
 
 ROWS = random_rows(2, count=1_500, days=60)

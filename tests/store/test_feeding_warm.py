@@ -45,7 +45,7 @@ def test_a_failed_change_of_the_catalog_fails_the_commit(tmp_path, monkeypatch):
 @pytest.mark.parametrize("kind", ["log", "membership", "state"])
 def test_a_file_that_fails_in_the_background_fails_the_commit(tmp_path, monkeypatch, kind):
     monkeypatch.setattr("leidendb.store.log.FILE_ROWS", 20)
-    monkeypatch.setattr("leidendb.pipeline.following.history_writer.SEGMENT_ROWS", 20)
+    monkeypatch.setattr("leidendb.timeline.history_writer.SEGMENT_ROWS", 20)
     rows = table([row for at in range(40) for row in clique(day(at), [f"{at}{name}" for name in "abcd"])])
     store, checksum, caller = (
         leidendb.create(tmp_path / "store", threads=2),

@@ -4,9 +4,9 @@ import igraph
 import pytest
 
 import leidendb
-from leidendb import loader
 from leidendb.settings import METHODS
 from leidendb.store import log
+from leidendb.timeline import loader
 from tests.streams import add, clear, clique, day, graph_of, history, random_rows, remove, table
 
 
@@ -117,7 +117,7 @@ def test_the_size_of_files_and_reads_changes_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(loader, "ROWS_AT_A_TIME", 700)
     monkeypatch.setattr(log, "FILE_ROWS", 500)
     monkeypatch.setattr("leidendb.store.disk.ROW_GROUP", 64)
-    monkeypatch.setattr("leidendb.pipeline.following.history_writer.SEGMENT_ROWS", 2_000)
+    monkeypatch.setattr("leidendb.timeline.history_writer.SEGMENT_ROWS", 2_000)
     store = leidendb.create(tmp_path / "pieces", window="5d")
     store.ingest([table(rows[start : start + 600]) for start in range(0, len(rows), 600)])
     assert history(store) == expected

@@ -10,17 +10,17 @@ import pyarrow as pa
 import pytest
 
 import leidendb
-from leidendb import loader as loading
-from leidendb.loader import Loader, decoding
-from leidendb.loader.log_rows import pack
-from leidendb.loader.names import Names
 from leidendb.settings import Settings
 from leidendb.sql.quoting import parquet_scan
+from leidendb.steps import to_datetime, to_instant
 from leidendb.store import disk, log
 from leidendb.store.layout import CATALOG, TIME, File
 from leidendb.store.row_ops import FOREVER
-from leidendb.store.steps import Steps
-from leidendb.timeline import to_datetime, to_instant
+from leidendb.store.version_bounds import Steps
+from leidendb.timeline import loader as loading
+from leidendb.timeline.loader import Loader, decoding
+from leidendb.timeline.loader.log_rows import pack
+from leidendb.timeline.loader.names import Names
 from tests.streams import add, day, graph_of, random_rows, spell, table, with_spells
 
 

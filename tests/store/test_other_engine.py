@@ -7,8 +7,8 @@ import duckdb
 import pytest
 
 import leidendb
-from leidendb.pipeline.following import follower, retracer
 from leidendb.store.layout import CATALOG
+from leidendb.timeline import follower, stored_follower
 from tests.commands import run
 from tests.operations.fixtures.make import FIXTURES
 from tests.streams import clique, day, history, random_rows, table
@@ -32,7 +32,7 @@ def past(store, version):
 def change_engine(monkeypatch):
     def change():
         options = {"method": "adaptive", "objective": "modularity", "resolution": 4.0, "seed": 1}
-        for module in (follower, retracer):
+        for module in (follower, stored_follower):
             monkeypatch.setattr(module, "engine_options", lambda _: options)
 
     return change

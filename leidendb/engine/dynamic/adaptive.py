@@ -13,9 +13,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from leidendb.kernels.shuffling import next_seed
+
 from ..graph.rows import INDEX, ordered_sum
 from ..ledger.adoption import adopt_region
-from ..runtime.shuffling import next_seed
 from ..static.moving import Assignment
 from .division import divide
 from .frontier import move_and_reconnect

@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from ..runtime.jit import inlined, subroutine
+from leidendb.kernels.jit import inlined, subroutine
 
 
 class Limits(NamedTuple):

@@ -6,9 +6,10 @@ import math
 
 import numpy as np
 
+from leidendb.kernels.intrinsics import signed
+from leidendb.kernels.jit import kernel
+
 from ..graph.rows import INDEX, Rows, ordered_sum
-from ..runtime.intrinsics import signed
-from ..runtime.jit import kernel
 from ..static.level import Level
 from .region import Region
 from .update import Update

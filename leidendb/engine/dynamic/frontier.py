@@ -4,6 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from leidendb.kernels.intrinsics import prefetch, signed
+from leidendb.kernels.jit import inlined, kernel
+from leidendb.kernels.shuffling import scramble
+
 from ..graph.adjacency import Batch
 from ..graph.rows import Rows, Tally, prefetch_rows
 from ..ledger.reconnection import bond, bond_around, place_loose_pieces, search_from_bonds
@@ -16,9 +20,6 @@ from ..ledger.records import (
     move_vertex,
     tally_neighbors,
 )
-from ..runtime.intrinsics import prefetch, signed
-from ..runtime.jit import inlined, kernel
-from ..runtime.shuffling import scramble
 from ..static.moving import TIE
 from .tuning import HUB_EDGES, HUB_LOOKS, LARGEST_GUEST
 from .update import Update

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from leidendb.kernels.intrinsics import signed
+from leidendb.kernels.jit import inlined, kernel, subroutine
+
 from ..graph.rows import INDEX, Rows
 from ..ledger.records import NONE
-from ..runtime.intrinsics import signed
-from ..runtime.jit import inlined, kernel, subroutine
 from ..static.level import Groups, group_by_label
 from .distinctness import Limits, belong_together, coupling
 from .region import Region

@@ -5,9 +5,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from leidendb.kernels.jit import kernel
+
 from ..graph.adjacency import Batch
 from ..graph.rows import Rows, Tally, add_to_tally
-from ..runtime.jit import kernel
 from ..static.multilevel import Focus
 from .tuning import STATIC_ITERATIONS
 from .update import Update

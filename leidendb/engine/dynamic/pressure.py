@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from leidendb.kernels.jit import kernel
+
 from ..ledger.records import Ledger
-from ..runtime.jit import kernel
 from .tuning import DUE_SHARE, LEAST_TURNOVER, THINNING_BUDGET, THINNING_LEAST_EDGES, THINNING_SHARE
 
 

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from leidendb.kernels.intrinsics import signed
+from leidendb.kernels.jit import kernel
+
 from ..graph.rows import INDEX, Rows, Tally, allocate_entries, prefetch_rows
 from ..ledger.records import NONE, Ledger, Objective, community_mass, relieve
-from ..runtime.intrinsics import signed
-from ..runtime.jit import kernel
 from ..static.level import Level
 from ..static.moving import Assignment
 from .update import Update

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from leidendb.kernels.intrinsics import signed
+from leidendb.kernels.jit import kernel
+
 from ..graph.rows import Rows, Tally
 from ..ledger.reconnection import best_host
 from ..ledger.records import NONE, Ledger, Objective, move_vertex, relieve, sorted_members
-from ..runtime.intrinsics import signed
-from ..runtime.jit import kernel
 from .pressure import list_due
 from .tuning import LARGEST_GUEST, SMALL_SIZE
 from .update import Update

@@ -17,11 +17,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from leidendb.kernels.sorting import sorted_by_high_half
+from leidendb.kernels.threads import team_size
+
 from ..graph.rows import INDEX
 from ..ledger.adoption import adopt_all, adopt_region
 from ..ledger.partition import Partition
-from ..runtime.sorting import sorted_by_high_half
-from ..runtime.threads import team_size
 from ..static.components import connected_communities
 from .distinctness import Limits
 from .division import divide

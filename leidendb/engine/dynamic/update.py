@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from leidendb.engine.run_report import Report
+
 from ..graph.adjacency import Adjacency, Batch
 from ..graph.rows import ordered_sum
 from ..ledger.adoption import adopt_all, evict_isolated
 from ..ledger.journal import renew_worn_totals
 from ..ledger.partition import Partition
 from ..run_settings import Settings
-from ..runtime.run_report import Report
 from ..static.moving import Assignment
 from ..static.multilevel import Focus
 

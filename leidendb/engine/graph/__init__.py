@@ -7,9 +7,10 @@ import sys
 import numpy as np
 from numpy.typing import ArrayLike
 
+from leidendb.kernels.jit import kernel
+from leidendb.kernels.sorting import stable_order
+
 from .. import argument_checks
-from ..runtime.jit import kernel
-from ..runtime.sorting import stable_order
 from ..value_bounds import MAX_VERTICES
 from . import adjacency, rows
 from .adjacency import Adjacency

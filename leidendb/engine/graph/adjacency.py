@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.intrinsics import atomic_add, prefetch, signed
-from ..runtime.jit import inlined, kernel
-from ..runtime.sorting import sorted_by_high_half
-from ..runtime.threads import claim_range, lower_bound, new_counter, run_together, team_size
+from leidendb.kernels.intrinsics import atomic_add, prefetch, signed
+from leidendb.kernels.jit import inlined, kernel
+from leidendb.kernels.sorting import sorted_by_high_half
+from leidendb.kernels.threads import claim_range, lower_bound, new_counter, run_together, team_size
+
 from .construction import count_entries, fill_rows
 from .long_rows import LONG_ROW, SUMMARY, change_long_row, long_row_degree, sum_long_row
 from .rows import INDEX, Rows, allocate_entries, row_degree

@@ -7,8 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..runtime.intrinsics import prefetch, signed
-from ..runtime.jit import inlined, kernel, subroutine
+from leidendb.kernels.intrinsics import prefetch, signed
+from leidendb.kernels.jit import inlined, kernel, subroutine
+
 from .rows import Rows, row_degree
 
 

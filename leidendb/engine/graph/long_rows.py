@@ -9,9 +9,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..runtime.intrinsics import bits_of, copy_within, real_from_bits, signed
-from ..runtime.jit import inlined, subroutine
-from ..runtime.threads import lower_bound
+from leidendb.kernels.intrinsics import bits_of, copy_within, real_from_bits, signed
+from leidendb.kernels.jit import inlined, subroutine
+from leidendb.kernels.threads import lower_bound
+
 from .rows import Rows
 
 LONG_ROW = 2_048  # every row with this many entries has the slots; its slack is several times as many

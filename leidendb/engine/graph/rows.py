@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..runtime.intrinsics import prefetch, signed
-from ..runtime.jit import inlined, kernel
+from leidendb.kernels.intrinsics import prefetch, signed
+from leidendb.kernels.jit import inlined, kernel
 
 INDEX: Any = np.uint32
 NO_INDEX = 2**32 - 1

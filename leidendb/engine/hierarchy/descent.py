@@ -10,8 +10,8 @@ import numpy as np
 
 from ..graph.rows import Rows
 from ..run_settings import Settings
-from .companies import Companies, former_companies
 from .local_repairs import find_loose_pieces, settle
+from .moved_subtrees import Companies, former_companies
 from .subdivision import InnerGraphs
 from .tree import Tree, leaves
 

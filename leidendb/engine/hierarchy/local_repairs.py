@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from leidendb.kernels.intrinsics import signed
+from leidendb.kernels.jit import inlined, kernel
+
 from ..graph.rows import Rows, Tally, add_to_tally
-from ..runtime.intrinsics import signed
-from ..runtime.jit import inlined, kernel
-from .books import Books, move
+from .tree_arrays import Books, move
 
 
 class Walk(NamedTuple):

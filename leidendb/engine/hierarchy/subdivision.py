@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from leidendb.engine.run_report import Report
+from leidendb.kernels.jit import kernel
+
 from ..dynamic.tuning import STATIC_ITERATIONS
 from ..graph.rows import INDEX, Rows, allocate_entries, ordered_sum
 from ..run_settings import Settings
-from ..runtime.jit import kernel
-from ..runtime.run_report import Report
 from ..static.level import Level
 from ..static.moving import Assignment
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from ..graph.adjacency import enlarged
 from ..graph.rows import Rows, new_tally
-from .books import NOTED, RECORD, TOUCHED, Books, move_all
 from .local_repairs import Walk, list_members
+from .tree_arrays import NOTED, RECORD, TOUCHED, Books, move_all
 
 _SAVED_SUMS = ("inner", "volume", "churn")
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from leidendb.kernels.intrinsics import prefetch, signed
+from leidendb.kernels.jit import kernel
+
 from ..graph.rows import Rows, Tally, add_to_tally
-from ..runtime.intrinsics import prefetch, signed
-from ..runtime.jit import kernel
 from ..static.components import Communities
 from ..static.level import Groups, Level, group_by_label
 from .partition import Partition

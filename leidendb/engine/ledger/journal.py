@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from leidendb.kernels.intrinsics import prefetch, signed
+from leidendb.kernels.jit import inlined, kernel, subroutine
+from leidendb.kernels.shuffling import scramble
+
 from ..graph.adjacency import Batch
 from ..graph.rows import Rows, row_degree
-from ..runtime.intrinsics import prefetch, signed
-from ..runtime.jit import inlined, kernel, subroutine
-from ..runtime.shuffling import scramble
 from .records import (
     NONE,
     REGROUPED,

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from leidendb.kernels.intrinsics import bits_of
+from leidendb.kernels.jit import kernel
+
 from ..graph.adjacency import enlarged
 from ..graph.rows import INDEX, Rows, Tally, new_tally
-from ..runtime.intrinsics import bits_of
-from ..runtime.jit import kernel
 from ..static.components import Communities
 from .journal import close_journal, link_all, recount, undo_journal
 from .reconnection import NODE

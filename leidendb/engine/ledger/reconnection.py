@@ -11,9 +11,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from leidendb.kernels.intrinsics import prefetch, signed
+from leidendb.kernels.jit import inlined, kernel, subroutine
+
 from ..graph.rows import Rows, Tally, add_to_tally, prefetch_rows, row_degree
-from ..runtime.intrinsics import prefetch, signed
-from ..runtime.jit import inlined, kernel, subroutine
 from ..static.moving import TIE
 from .records import NONE, Ledger, Objective, community_mass, label_for_leaver, move_vertex
 

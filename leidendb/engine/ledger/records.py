@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from leidendb.kernels.intrinsics import signed
+from leidendb.kernels.jit import inlined, subroutine
+
 from ..graph.rows import Rows, Tally, add_to_tally
-from ..runtime.intrinsics import signed
-from ..runtime.jit import inlined, subroutine
 
 NONE = -1
 UNLISTED = -2  # `next_free` of a label that is not on the stack of free labels

@@ -9,10 +9,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from leidendb.kernels.intrinsics import atomic_add, signed
+from leidendb.kernels.jit import kernel
+from leidendb.kernels.threads import claim_groups, new_counter, run_together
+
 from ..graph.rows import INDEX, Rows, Tally, add_to_tally, allocate_entries, new_tally, prefetch_rows
-from ..runtime.intrinsics import atomic_add, signed
-from ..runtime.jit import kernel
-from ..runtime.threads import claim_groups, new_counter, run_together
 from .level import Groups, Level
 from .refinement import Parts
 

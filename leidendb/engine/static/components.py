@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from leidendb.kernels.intrinsics import compare_and_swap, prefetch
+from leidendb.kernels.jit import inlined, kernel
+from leidendb.kernels.threads import claim_range, new_counter, run_together
+
 from ..graph.rows import INDEX, Rows
-from ..runtime.intrinsics import compare_and_swap, prefetch
-from ..runtime.jit import inlined, kernel
-from ..runtime.threads import claim_range, new_counter, run_together
 from .level import Level
 
 

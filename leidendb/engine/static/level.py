@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from leidendb.kernels.intrinsics import prefetch, signed
+from leidendb.kernels.jit import kernel
+
 from ..graph.rows import INDEX, Rows
-from ..runtime.intrinsics import prefetch, signed
-from ..runtime.jit import kernel
 
 
 class Level(NamedTuple):

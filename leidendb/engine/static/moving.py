@@ -13,8 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..graph.rows import CACHED_VERTICES, INDEX, Rows, Tally, add_to_tally, new_tally, prefetch_rows
-from ..runtime.intrinsics import (
+from leidendb.kernels.intrinsics import (
     any_of_eight,
     atomic_add,
     atomic_load,
@@ -24,9 +23,11 @@ from ..runtime.intrinsics import (
     unsigned,
     yield_processor,
 )
-from ..runtime.jit import inlined, kernel, subroutine
-from ..runtime.shuffling import shuffle
-from ..runtime.threads import MAX_THREADS, run_together
+from leidendb.kernels.jit import inlined, kernel, subroutine
+from leidendb.kernels.shuffling import shuffle
+from leidendb.kernels.threads import MAX_THREADS, run_together
+
+from ..graph.rows import CACHED_VERTICES, INDEX, Rows, Tally, add_to_tally, new_tally, prefetch_rows
 from .level import Level
 
 # A vertex's status: whether it was last seen with a neighbour in another community, or may not move.

@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from leidendb.engine.run_report import Report
+from leidendb.kernels.jit import kernel
+from leidendb.kernels.shuffling import next_seed
+from leidendb.kernels.threads import claim_range, new_counter, run_together, team_size
+
 from ..graph.rows import INDEX, NO_INDEX, ordered_sum
-from ..runtime.jit import kernel
-from ..runtime.run_report import Report
-from ..runtime.shuffling import next_seed
-from ..runtime.threads import claim_range, new_counter, run_together, team_size
 from .aggregation import aggregate
 from .components import Communities, connected_communities
 from .level import Level, group_by_label

@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from leidendb.kernels.intrinsics import prefetch, signed, unsigned
+from leidendb.kernels.jit import inlined, kernel
+from leidendb.kernels.shuffling import shuffle
+from leidendb.kernels.threads import claim_groups, new_counter, run_together
+
 from ..graph.rows import CACHED_VERTICES, INDEX, NO_INDEX, Rows, Tally, add_to_tally, prefetch_rows
-from ..runtime.intrinsics import prefetch, signed, unsigned
-from ..runtime.jit import inlined, kernel
-from ..runtime.shuffling import shuffle
-from ..runtime.threads import claim_groups, new_counter, run_together
 from .level import Groups, Level
 
 

@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from leidendb.engine.run_report import Report
+from leidendb.kernels.intrinsics import clock_ticks, signed
+from leidendb.kernels.jit import inlined, kernel, subroutine
+from leidendb.kernels.shuffling import following_seed
+
 from ..graph.rows import INDEX, NO_INDEX, Rows, Tally, allocate_entries
-from ..runtime.intrinsics import clock_ticks, signed
-from ..runtime.jit import inlined, kernel, subroutine
-from ..runtime.run_report import Report
-from ..runtime.shuffling import following_seed
 from .aggregation import SLAB, sum_rows
 from .level import Groups, Level, counting_sort
 from .moving import (

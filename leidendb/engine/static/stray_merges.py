@@ -8,9 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from leidendb.kernels.intrinsics import signed
+from leidendb.kernels.jit import kernel
+
 from ..graph.rows import INDEX, Rows, ordered_sum
-from ..runtime.intrinsics import signed
-from ..runtime.jit import kernel
 from .level import Level
 from .moving import Assignment
 

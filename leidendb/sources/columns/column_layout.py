@@ -37,7 +37,7 @@ from leidendb.sources.columns.values import (
     whole,
 )
 from leidendb.sources.options import ReadOptions
-from leidendb.timeline import Calendar
+from leidendb.steps import Calendar
 
 Settled = tuple["Layout", InputError | None]
 

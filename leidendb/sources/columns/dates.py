@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from leidendb.errors import SettingsError
 from leidendb.sources.columns.compact_dates import restored
 from leidendb.sources.columns.values import Mask, Values, mask, matches, scratch_database, text_bytes, whole
-from leidendb.timeline import DAY, EARLIEST, LATEST, SECOND, Instants
+from leidendb.steps import DAY, EARLIEST, LATEST, SECOND, Instants
 
 UNREADABLE = np.iinfo(np.int64).min
 

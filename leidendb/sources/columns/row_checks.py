@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from leidendb.sources.chunks import Chunk, Origin, gather, rejects
 from leidendb.sources.columns.column_layout import Layout
 from leidendb.sources.columns.dates import UNREADABLE, parse_dates, parse_formatted
-from leidendb.sources.columns.margins import name_margins
 from leidendb.sources.columns.times import DATES, UNIT_NAMES, from_numbers, from_timestamps
+from leidendb.sources.columns.unit_and_total_rows import name_margins
 from leidendb.sources.columns.values import (
     A_LIST,
     AN_OBJECT,
@@ -34,8 +34,8 @@ from leidendb.sources.columns.values import (
 from leidendb.sources.limits import MAX_ID_BYTES, MAX_STEP_NUMBER
 from leidendb.sources.options import ReadOptions
 from leidendb.sources.protocol import LASTS, MAX_WEIGHT, MIN_WEIGHT, ROWS, Batch
+from leidendb.steps import EARLIEST, LATEST, Calendar, Instants
 from leidendb.store.row_ops import ADD, CLEAR, REMOVE
-from leidendb.timeline import EARLIEST, LATEST, Calendar, Instants
 
 _WEIGHT_RULE = "Weights must be above 0; make every row weigh 1 with --ignore weight"
 _TIME = ROWS.field("ts").type

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from leidendb.sources.columns.dates import UNREADABLE, from_wall_clock, parse_dates
 from leidendb.sources.columns.values import NUMBER, Mask, Values, as_text, byte_range, matches, to_numbers
 from leidendb.sources.limits import MAX_STEP_NUMBER
-from leidendb.timeline import DAY, EARLIEST, LATEST, SECOND, Calendar, Instants
+from leidendb.steps import DAY, EARLIEST, LATEST, SECOND, Calendar, Instants
 
 DATES = "date"  # stands where a unit would, for times that are not numbers
 UNIT_NAMES = {

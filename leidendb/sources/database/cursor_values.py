@@ -13,7 +13,7 @@ from uuid import UUID
 from zoneinfo import ZoneInfo, available_timezones
 
 from leidendb.errors import SettingsError
-from leidendb.timeline import Duration
+from leidendb.steps import Duration
 
 Overlap = int | timedelta | None
 

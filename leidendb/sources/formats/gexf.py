@@ -18,7 +18,7 @@ from leidendb.sources.files.text_lines import Text
 from leidendb.sources.formats.gexf_spells import Span, common, order, spells
 from leidendb.sources.formats.xml_edges import Element, Fault, Row, edge_chunks, elements
 from leidendb.sources.table_reader import TableReader
-from leidendb.timeline import load_zone
+from leidendb.steps import load_zone
 
 _OWN = ["source", "target", "id", "label", "weight"]
 _TIMES = {"time": "start", "until": "end", "until_open": "endopen"}  # by role; they follow the own columns

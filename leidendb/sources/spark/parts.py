@@ -28,9 +28,9 @@ from leidendb.sources.protocol import REJECTED, Batch, ReadContext, Receipt, Sto
 from leidendb.sources.spark.sums import LIMB_NAMES, to_limbs
 from leidendb.sources.stray_times import Cluster, Strays
 from leidendb.sources.table_reader import TableReader
+from leidendb.steps import Calendar, Instants
 from leidendb.store.log import instants
 from leidendb.store.row_ops import ADD
-from leidendb.timeline import Calendar, Instants
 
 LINE_BITS = 40  # a row's `place` is its part's number, then its line in that part
 STAGED = pa.schema(

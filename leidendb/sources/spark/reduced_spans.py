@@ -12,9 +12,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from leidendb.steps import Calendar, Instants
 from leidendb.store import log
 from leidendb.store.layout import File
-from leidendb.timeline import Calendar, Instants
 
 FAULT = "falls among adds that were summed on Spark, and cannot cancel only some of them"
 SPANS = pa.schema({"low": pa.string(), "high": pa.string(), "earliest": pa.int64(), "latest": pa.int64()})

@@ -14,8 +14,8 @@ from typing import TypeVar
 import duckdb
 import pyarrow as pa
 
-from leidendb.engine.runtime.processors import available_processors
 from leidendb.errors import LeidenDBError, StoreError
+from leidendb.kernels.processors import available_processors
 from leidendb.progress import logger
 from leidendb.settings import Settings, as_text
 from leidendb.store import catalog, damage, disk
@@ -88,7 +88,7 @@ class Transaction:
         self.catch_up()
         self._files = files
 
-    def meanwhile(self, add: Callable[[], object]) -> None:
+    def in_background(self, add: Callable[[], object]) -> None:
         """Runs work on another thread, if there is one. It may add files, but neither list nor drop any."""
         self.catch_up()
         if self.threads > 1:
@@ -97,7 +97,7 @@ class Transaction:
             add()
 
     def catch_up(self) -> None:
-        """Waits for the work of `meanwhile`. If that failed, so does each call."""
+        """Waits for the work of `in_background`. If that failed, so does each call."""
         if self._adding:
             self._adding.result()
 
@@ -254,7 +254,7 @@ def initialize(root: Path, settings: Settings, resources: Resources) -> bool:
         if (root / CATALOG).exists():
             return False
         with Draft(root, database).filled(blank_catalog(root, database)) as draft:
-            catalog.settle_at(database, root)
+            catalog.relocate(database, root)
             database.execute(catalog.insertion("settings", ("name", "value"), as_text(settings).items()))
             draft.close()
             draft.publish()

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import duckdb
 
-from leidendb.engine.runtime.disk_cache import Entry, digest
+from leidendb.kernels.disk_cache import Entry, digest
 from leidendb.store import catalog
 from leidendb.store.catalog import Database
 from leidendb.store.transaction.draft import Draft

@@ -19,11 +19,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from leidendb.sql.quoting import literal
+from leidendb.steps import EPOCH, LATEST, to_datetime, to_instant
 from leidendb.store import catalog, damage
 from leidendb.store.catalog import Database
 from leidendb.store.layout import CATALOG, CHECKPOINTS, DATA, KINDS, SCRATCH, TIME, File
 from leidendb.store.transaction.draft import unpublished_files
-from leidendb.timeline import EPOCH, LATEST, to_datetime, to_instant
 
 # How long a replaced file stays, for readers that still hold a commit which names it.
 GRACE = timedelta(hours=24)

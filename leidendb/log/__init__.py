@@ -1,0 +1,1 @@
+"""The log: admits, retracts, forgets and recovers rows. It knows no community."""

@@ -1,0 +1,101 @@
+"""Finds each row of a damaged store once: in the files in use if they are whole, and otherwise in older ones."""
+
+from __future__ import annotations
+
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from leidendb.log.recovery.surviving_records import UNREADABLE, Account, data_files
+from leidendb.progress import progress
+from leidendb.sql.quoting import identifier, parquet_scan
+from leidendb.store import catalog, damage, disk, log
+from leidendb.store.forgotten import Forgotten
+from leidendb.store.layout import DATA, KINDS, File
+from leidendb.store.transaction.commit_journal import ROW_KINDS
+
+COUNTS = {"log": "rows", "rejected": "rejected_rows"}  # columns of `sources`
+
+
+class SavedRows:
+    """Rows that must be picked out of other files are written to `folder`."""
+
+    def __init__(self, root: Path, account: Account, database: catalog.Database, folder: Path) -> None:
+        self.files: list[File] = []
+        self.damaged: list[str] = []  # files of the log
+        self._root, self._account, self._database, self._folder = root, account, database, folder
+        listed = [file for file in account.files if file.kind in ROW_KINDS]
+        with progress("Checking files", "files", len(listed)) as count:
+            for file in listed:
+                if damage.is_whole(root, file):
+                    self.files.append(file)
+                elif file.kind == "log":
+                    self.damaged.append(file.path)
+                count(1)
+        for kind in ROW_KINDS:
+            if copies := self._copies(kind):
+                self._add_once(kind, copies)
+
+    def scan(self, kind: str) -> str:
+        return f"({catalog.scan(self._root, self.files, kind)})"
+
+    def by_source(self, kind: str) -> Counter[int]:
+        query = f"SELECT source_id, count(*) FROM {self.scan(kind)} GROUP BY ALL"
+        return Counter(dict(self._database.execute(query).fetchall()))
+
+    def _copies(self, kind: str) -> list[Path]:
+        """Of the other files, with the rows of the sources that lack some, or that came after the account."""
+        account, found = self._account, self.by_source(kind)
+        sources = account.tables["sources"]
+        standing = (row for row in sources if not row.get("retracted_by"))
+        short = [row["source_id"] for row in standing if found[row["source_id"]] < row[COUNTS[kind]]]
+        newest = max((row["source_id"] for row in sources), default=0)
+        forgotten, copies = Forgotten.read(self._database), []
+        for path in data_files(self._root, kind):
+            if not (account.is_later(path) or (short and account.is_replaced(path))):
+                continue
+            if (rows := _read(path, kind)) is None:
+                self.damaged += [f"{DATA}/{path.name}"] * (kind == "log" and account.is_later(path))
+                continue
+            ids = rows["source_id"].to_numpy()
+            rows = rows.filter(np.isin(ids, short) | ((ids > newest) & account.is_later(path)))
+            if len(rows := forgotten.applied(rows) if forgotten.entries else rows):
+                copies.append(self._folder / path.name)
+                disk.write_parquet(copies[-1], KINDS[kind].schema, [rows])
+        return copies
+
+    def _add_once(self, kind: str, copies: list[Path]) -> None:
+        """A merge leaves a row in several files. Rows that are alike within one file are different rows."""
+        columns = ", ".join(map(identifier, KINDS[kind].schema.names))
+        query = f"""
+            SELECT {columns} FROM (
+                SELECT {columns}, row_number() OVER (PARTITION BY filename, {columns}) FROM {parquet_scan(copies)}
+                EXCEPT
+                SELECT {columns}, row_number() OVER (PARTITION BY {columns})
+                FROM {self.scan(kind)} WHERE source_id IN (SELECT source_id FROM {parquet_scan(copies)}))"""
+        if kind == "rejected":  # a row that was judged again and taken is in the log now
+            query += f" ANTI JOIN {self.scan('log')} USING (source_id, line)"
+        ordered = self._database.sql(f"{query} ORDER BY {', '.join(KINDS[kind].order)}")
+        with ordered.to_arrow_reader(log.FILE_ROWS) as batches:
+            for number, rows in enumerate(map(pa.table, batches)):
+                path = self._folder / f"saved-{kind}-{number}.parquet"
+                disk.write_parquet(path, KINDS[kind].schema, [rows])
+                first, last = (rows["ts"][0].value, rows["ts"][-1].value) if kind == "log" else (1, 1)
+                content = len(rows), damage.size(path), disk.checksum(path)
+                self.files.append(File(str(path), kind, first, last, *content))
+
+
+def _read(path: Path, kind: str) -> pa.Table | None:
+    """Such a file has no checksum in the catalog, but each of its pages has one."""
+    try:
+        with pq.ParquetFile(path, page_checksum_verification=True) as parquet:
+            rows, stated = parquet.read(), parquet.metadata.num_rows
+        rows.validate(full=True)
+        names = rows.column_names
+        whole = len(rows) == stated and names == KINDS[kind].schema.names[: len(names)]
+        return disk.conformed(rows, KINDS[kind].schema) if whole else None
+    except UNREADABLE:
+        return None

@@ -1,0 +1,134 @@
+"""Finds what a `retract` means: the sources and advances that it takes back."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from leidendb.errors import InputError, SettingsError
+from leidendb.log.admission.receipt_book import PATH, Part, ReceiptBook, among, storable, stored_parts
+from leidendb.progress import logger
+from leidendb.sources.columns.values import shown
+from leidendb.sources.database_options import is_database
+from leidendb.sources.files.file_source import FileSource, receipt_path
+from leidendb.sources.files.listing import list_files
+from leidendb.sources.frames import FrameSource, is_frame
+from leidendb.sources.options import ReadOptions
+from leidendb.sources.protocol import ReadContext, Receipt, Source
+from leidendb.steps import Calendar
+
+_BY_ID = "Find it in the relation `sources`, and give --source-id."
+
+
+@dataclass(frozen=True)
+class Target:
+    sources: Sequence[object]
+    source_ids: Sequence[int]
+    commit_ids: Sequence[int]
+
+
+class _Known(Exception):
+    """Ends a read as soon as the source has found its receipt."""
+
+
+def find(target: Target, book: ReceiptBook, calendar: Calendar) -> tuple[list[Part], set[int]]:
+    """The parts, and the commits of the advances, that are named and still stand."""
+    parts = stored_parts(book.database, f"source_id {among(target.source_ids)}")
+    if unknown := set(target.source_ids) - {part.source_id for part in parts}:
+        raise InputError(f"The store has no source {min(unknown)}. The relation `sources` lists them.")
+    advances = {commit_id for commit_id in target.commit_ids if _is_standing_advance(book, commit_id)}
+    parts += stored_parts(book.database, f"commit_id {among(target.commit_ids)}")
+    for given in target.sources:
+        parts += _parts_of(given, book, calendar)
+    return sorted({part for part in parts if not part.retracted}), advances
+
+
+def _is_standing_advance(book: ReceiptBook, commit_id: int) -> bool:
+    query = """SELECT action, advanced_to IS NOT NULL AND retracted_by IS NULL, retracted_rows
+        FROM _leidendb.commits WHERE commit_id = ?"""
+    for action, stands, replaced in book.database.execute(query, [commit_id]).fetchall():
+        if action in ("retract", "forget"):
+            way_out = " To have the rows again, ingest their source by name." * (action == "retract")
+            raise InputError(f"Commit {commit_id} is a {action}, which cannot be taken back.{way_out}")
+        if replaced and stored_parts(book.database, "commit_id = ? AND retracted_by IS NULL", commit_id):
+            logger.warning("The rows that commit %d replaced do not come back. Ingest them again.", commit_id)
+        return bool(stands)
+    raise InputError(f"The store has no commit {commit_id}. The relation `commits` lists them.")
+
+
+def _parts_of(given: object, book: ReceiptBook, calendar: Calendar) -> list[Part]:
+    if is_database(given):
+        from leidendb.sources.database.access import Access
+
+        name = Access(given).address
+        parts = stored_parts(book.database, "kind = 'database' AND starts_with(source, ?)", f"{name}, ")
+    elif isinstance(given, str | os.PathLike) and given != "-":
+        name, parts = shown(given, 300), _parts_at(os.fsdecode(given), book, calendar)
+    elif isinstance(given, str) or is_frame(given):
+        source: Source = (
+            FileSource(None, ReadOptions()) if isinstance(given, str) else FrameSource(given, ReadOptions())
+        )
+        name, parts = source.name, _parts_with_content(source, book, calendar)
+    else:
+        raise SettingsError(f"A {type(given).__name__} cannot be retracted by its content. {_BY_ID}")
+    if not parts:
+        raise InputError(f"{name}: the store has read nothing from it, or it was read with --at. {_BY_ID}")
+    return parts
+
+
+def _parts_at(given: str, book: ReceiptBook, calendar: Calendar) -> list[Part]:
+    """Of a file, of all that was read under a folder, or of the files that match a glob."""
+    if not given:  # as from an unset variable; it must not mean the working folder
+        raise SettingsError("A SOURCE is empty. Give a file, a folder, a glob or a database URL.")
+    path = given if os.path.lexists(given) else os.path.expanduser(given)
+    if "://" in given or (not os.path.lexists(path) and re.search(r"[*?\[]", path)):
+        files = list_files(given, growing=True).files
+        if parts := [part for file in files for part in _parts_of_file(file, book, calendar)]:
+            return parts
+    below = stored_parts(book.database, f"starts_with({PATH}, ?)", os.path.join(receipt_path(path), ""))
+    return below or _parts_of_file(Path(path), book, calendar)
+
+
+def _parts_of_file(path: Path, book: ReceiptBook, calendar: Calendar) -> list[Part]:
+    """A path may have been reused for other rows, so its present content decides which are meant."""
+    here = stored_parts(book.database, f"{PATH} = ?", receipt_path(path))
+    if not (here or os.path.lexists(path)):  # as `sources` spells it, from whatever folder
+        here = stored_parts(book.database, "kind = 'file' AND source = ?", storable(str(path)))
+    known = (
+        _parts_with_content(FileSource(path, ReadOptions()), book, calendar) if os.path.isfile(path) else []
+    )
+    if known:
+        meant = [part for part in here if part.first_part == known[0].first_part] or known
+    else:
+        meant = [part for part in here if part.first_part == here[-1].first_part]
+    if others := [part.source_id for part in here if not part.retracted and part not in meant]:
+        ids = ", ".join(map(str, others[:20])) + ", ..." * (len(others) > 20)
+        if not known and not all(part.retracted for part in meant):
+            raise InputError(
+                f"{shown(path, 300)}: different contents were read from it, as sources {ids} and "
+                f"{meant[-1].source_id}. Say which with --source-id."
+            )
+        logger.warning("%s: what else was read from that path stays, as source %s.", shown(path, 300), ids)
+    return meant
+
+
+def _parts_with_content(source: Source, book: ReceiptBook, calendar: Calendar) -> list[Part]:
+    """The parts that a source begins with."""
+
+    def stop(receipt: Receipt) -> bool:
+        raise _Known(receipt)
+
+    context = ReadContext(calendar, book.receipts, lambda _: None, stop, on_overlap="count")
+    try:
+        with suppress(InputError):  # the flags that it was read with are not given here
+            next(source.read(context), None)
+    except _Known as known:
+        (receipt,) = known.args
+        return stored_parts(
+            book.database, "first_part = ? AND source_id <= ?", receipt.first_part, receipt.source_id
+        )
+    return []

@@ -1,1 +1,0 @@
-"""The ways to change a store: admit rows, follow the communities, commit."""

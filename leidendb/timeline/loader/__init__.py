@@ -1,0 +1,199 @@
+"""Turns the log into one net change of the graph for each step, reading many steps at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from leidendb.kernels.sorting import stable_order
+from leidendb.store.log import LogReader, RowGroup
+from leidendb.store.row_ops import ADD, FOREVER, NO_END
+from leidendb.store.version_bounds import Steps
+from leidendb.timeline.loader.decoding import Decoder
+from leidendb.timeline.loader.log_rows import (
+    ADD_UNTIL,
+    NO_ENDS,
+    NO_ROWS,
+    Ends,
+    Reals,
+    Rows,
+    Words,
+    chosen,
+    joined,
+    unpack,
+)
+from leidendb.timeline.loader.names import Names, Numbers
+from leidendb.timeline.loader.pairs import Pairs
+from leidendb.timeline.loader.pending_ends import PendingEnds
+
+ROWS_AT_A_TIME = 250_000
+Arrays = dict[str, np.ndarray]
+
+
+class Edges(NamedTuple):
+    """Each pair once, with src <= dst. In a change, a weight of 0 removes its pair."""
+
+    src: Numbers
+    dst: Numbers
+    weight: Reals
+    num_vertices: int
+
+
+class StepRows(NamedTuple):
+    version: int
+    entering: Rows
+    leaving: Rows  # with the window, or by their own end
+    ends: Ends = NO_ENDS  # of the entering rows
+    horizon: int = NO_END  # see Steps.horizon
+
+
+class Loader:
+    """Holds the graph of one version, as exact weights by pair."""
+
+    def __init__(self, once: bool, names: Names | None = None, pairs: Pairs | None = None) -> None:
+        self.names = names or Names()
+        self._pairs = Pairs(once) if pairs is None else pairs
+        self._pending_ends = PendingEnds()
+        self._decoder = Decoder(self.names)
+        self._saved: tuple[int, PendingEnds] | None = None  # with the number of vertices
+        self._journal: Words | None = None
+
+    @property
+    def num_edges(self) -> int:
+        return len(self._pairs)
+
+    @property
+    def num_ending(self) -> int:
+        """Rows that wait for their end. A checkpoint holds each."""
+        return len(self._pending_ends)
+
+    def rows(self, log: LogReader, steps: Steps, first: int, last: int) -> Iterator[StepRows]:
+        """The rows that enter and leave, for each version in first..last that has any.
+
+        Apply each before asking for the next: that is how the rows with an end become known.
+        """
+        lags = [0, steps.window] if steps.window else [0]
+        for low, high in _spans(log, steps, first, last, lags):
+            bounds = [steps.start(np.arange(low, high + 2) - lag) for lag in lags]
+            (entering, ends), (leaving, _) = self._read(log, bounds)
+            arrivals, departures = entering.ts.searchsorted(bounds[0]), leaving.ts.searchsorted(bounds[-1])
+            endings = ends.ts.searchsorted(bounds[0])
+            busy = low + np.flatnonzero(np.diff(arrivals) + np.diff(departures))
+            for version in self._with_ends(steps, low, high, busy.tolist()):
+                at, horizon = version - low, int(steps.horizon(version))
+                left = chosen(leaving, slice(departures[at], departures[at + 1]))
+                yield StepRows(
+                    version,
+                    chosen(entering, slice(arrivals[at], arrivals[at + 1])),
+                    joined([left, self._pending_ends.due(horizon)]) if self._pending_ends else left,
+                    chosen(ends, slice(endings[at], endings[at + 1])) if len(ends.ts) else NO_ENDS,
+                    horizon,
+                )
+
+    def apply(self, step: StepRows) -> Edges:
+        """Moves on to the step's version, and returns the edges that changed, sorted."""
+        pairs, weights, journal = self._pairs.apply(step.entering, step.leaving)
+        self._journal = journal if self._saved else None
+        if self._pending_ends or len(step.ends.ts):
+            # Under a savepoint the merging would be undone, and paid for again at every commit.
+            self._pending_ends = (self._pending_ends if self._saved else self._pending_ends.merged()).after(
+                step.horizon, step.ends
+            )
+        pairs = self.names.as_vertices(pairs)
+        order = stable_order(pairs)
+        return Edges(*unpack(pairs.take(order)), weights.take(order), self.names.num_vertices)
+
+    def graph(self) -> Edges:
+        """All edges, in no particular order."""
+        pairs = self.names.as_vertices(self._pairs.pairs())
+        return Edges(*unpack(pairs), self._pairs.weights(), self.names.num_vertices)
+
+    def savepoint(self) -> None:
+        """Lets `rollback` take back the one `apply` that follows."""
+        self._pending_ends = self._pending_ends.merged()
+        self._saved = self.names.num_vertices, self._pending_ends
+
+    def rollback(self) -> None:
+        if self._saved and self._journal is not None:
+            self._pairs.undo(self._journal)
+            num_vertices, self._pending_ends = self._saved
+            self.names.truncate(num_vertices)
+        self.release()
+
+    def release(self) -> None:
+        self._saved = self._journal = None
+
+    def graph_state(self, windowed: bool) -> Arrays:
+        state = {"pair": self.names.as_vertices(self._pairs.pairs())}
+        state |= self._pairs.sums(with_since=windowed or bool(self._pending_ends))
+        if self._pending_ends:
+            # A row that was cancelled in its first step may name a node that has no vertex. It can take nothing.
+            ends = self._pending_ends.all()
+            ends = chosen(ends, np.logical_and(*map(self.names.have_vertices, unpack(ends.pair))))
+            ends = ends._replace(pair=self.names.as_vertices(ends.pair))
+            state |= {f"ending_{name}": column for name, column in ends._asdict().items()}
+        return state
+
+    @classmethod
+    def restore(cls, once: bool, names: Arrays, graph: Arrays) -> Loader:
+        loader = cls(once, Names.restore(names), Pairs.restore(once, graph["pair"], graph))
+        if "ending_ts" in graph:
+            loader._pending_ends = PendingEnds().after(
+                NO_END, Ends._make(graph[f"ending_{name}"] for name in Ends._fields)
+            )
+        return loader
+
+    @classmethod
+    def from_log(cls, once: bool, names: Arrays, log: LogReader, steps: Steps, version: int) -> Loader:
+        """The graph of a version, from the rows of its window and the earlier ones that reach into it."""
+        loader, horizon = cls(once, Names.restore(names)), int(steps.horizon(version))
+        start = horizon if steps.window else NO_END
+        reaching = {group for group in log.row_groups(NO_END, start) if log.latest_end(group) > start}
+        first = max(1, int(steps.version_of(min([start, *(group.first for group in reaching)]))))
+        for low, high in _spans(log, steps, first, version, [0]):
+            span = int(steps.start(low)), int(steps.start(high + 1))
+            groups = log.row_groups(*span)
+            groups = [one for one in groups if one.last >= start or one in reaching or not log.only_adds(one)]
+            loader._decoder.keep_only(log, groups)
+            rows, ends = loader._decoder.read(log, groups, *span)
+            counts = (rows.op != ADD) | (rows.ts >= start)
+            counts[rows.op == ADD_UNTIL] = ends.last >= horizon
+            loader._pairs.apply(rows if counts.all() else chosen(rows, counts), NO_ROWS)
+            loader._pending_ends = loader._pending_ends.merged().after(horizon, ends)
+        return loader
+
+    def _read(self, log: LogReader, bounds: Sequence[Words]) -> list[tuple[Rows, Ends]]:
+        """What enters between the first bounds, and what leaves the window between the second, if there are any."""
+        spans = [(int(times[0]), int(times[-1])) for times in bounds]
+        groups: list[list[RowGroup]] = [log.row_groups(*span) for span in spans]
+        self._decoder.keep_only(log, [*groups[0], *groups[-1]], spans[1][0] if spans[1:] else FOREVER)
+        read = [self._decoder.read(log, some, *span) for some, span in zip(groups, spans, strict=True)]
+        return [*read, (NO_ROWS, NO_ENDS)][:2]
+
+    def _with_ends(self, steps: Steps, low: int, high: int, busy: list[int]) -> Iterator[int]:
+        """The busy versions of low..high, and between them those in which a row's end takes effect."""
+        done = low - 1
+        for version in [*busy, high + 1]:
+            while self._pending_ends:
+                end = self._pending_ends.next_end(int(steps.horizon(done)))
+                if (done := int(steps.version_of(end)) + max(steps.window, 1)) >= version:
+                    break
+                yield done
+            if (done := version) <= high:
+                yield version
+
+
+def _spans(log: LogReader, steps: Steps, first: int, last: int, lags: list[int]) -> Iterator[tuple[int, int]]:
+    """Cuts first..last into runs of versions with about ROWS_AT_A_TIME rows to read."""
+    rows = np.zeros(last - first + 1)
+    for lag in lags if first < last else ():
+        if groups := log.row_groups(int(steps.start(first - lag)), int(steps.start(last + 1 - lag))):
+            *times, sizes = np.array([(group.first, group.last, group.rows) for group in groups]).T
+            for time in times:
+                np.add.at(rows, np.clip(steps.version_of(time) + lag, first, last) - first, sizes / 2)
+    cuts = first + 1 + np.flatnonzero(np.diff(np.cumsum(rows) // ROWS_AT_A_TIME))
+    for low, end in pairwise([first, *cuts.tolist(), last + 1]):
+        yield low, end - 1

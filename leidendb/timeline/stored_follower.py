@@ -1,0 +1,52 @@
+"""Walks the stored history with its own communities and ids, so that any engine can go on from it unchanged."""
+
+from __future__ import annotations
+
+import numpy as np
+import pyarrow as pa
+
+from leidendb.engine.core import Engine
+from leidendb.store import log
+from leidendb.store.checkpoints import Checkpoint
+from leidendb.store.layout import HISTORY
+from leidendb.store.transaction import Transaction
+from leidendb.timeline.follower import Follower, engine_options
+from leidendb.timeline.level_follower import stored_levels
+from leidendb.timeline.loader import Edges, Loader
+from leidendb.timeline.loader.names import Names
+from leidendb.timeline.stored_history import StoredHistory, stored_names
+from leidendb.tracking import Claims, Step
+
+
+class StoredFollower(Follower):
+    def __init__(self, transaction: Transaction, handover: int, last: int) -> None:
+        """It can go as far as version `last`, and give its checkpoint at `handover`."""
+        for file in transaction.files_of(*HISTORY):
+            log.verified(transaction.root, file)
+        settings, database = transaction.settings, transaction.database
+        self._database, names = database, Names()
+        names.number(names.keys(pa.chunked_array([stored_names(database, 0, handover)])))
+        super().__init__(settings, Loader(settings.repeats == "once", names), StoredHistory(database, last))
+
+    def _track(self, edges: Edges) -> Step:
+        self.engine.expected = self.version
+        vertices, labels, touched, _ = self.engine.assign(*edges)
+        claims = Claims(touched, touched.astype(np.int64))
+        step = self.chronicle.step(self.version, vertices, labels, touched, self.engine, claims)
+        return step._replace(events=self.engine.events)
+
+    def checkpoint(self, with_graph: bool = True) -> Checkpoint:
+        """As a follower's would be, had its engine just been given these communities."""
+        edges, options = self.loader.graph(), engine_options(self._settings)
+        ids = np.zeros(edges.num_vertices, np.int32)
+        ids[: len(self.engine.community.values)] = self.engine.community.values[: len(ids)]
+        engine = Engine.starting_from(*edges[:3], ids, **options)
+        label_of = np.full(ids.max(initial=0) + 2, -1, np.int32)  # the last entry answers for -1
+        label_of[ids] = engine.partition.label
+        state = self._state(engine, basis=self.version)
+        for name in ("vertex_label", "community_label"):
+            state["tracker"][name] = label_of[state["tracker"][name]]
+        if self._settings.max_size:
+            state["levels"], highest = stored_levels(self._database, self.version, edges.num_vertices)
+            state["tracker"]["counters"][1] = highest + 1  # the next id
+        return Checkpoint(self.version, state, self.loader.graph_state(self._settings.window is not None))
