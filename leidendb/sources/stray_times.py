@@ -18,7 +18,7 @@ FAR_TIME = 5 * 365 * DAY
 
 @dataclass(frozen=True)
 class Cluster:
-    """Rows with no suspect gap among them."""
+    """Rows with no wide gap among them."""
 
     first: int
     last: int
@@ -56,7 +56,7 @@ class Strays:
             return
         narrow = np.ptp(times) <= min(self._far, self._far_ahead)
         ordered = times if narrow or (times[1:] >= times[:-1]).all() else np.sort(times)
-        for part in np.split(ordered, 1 + np.flatnonzero(self._is_suspect(ordered[:-1], ordered[1:]))):
+        for part in np.split(ordered, 1 + np.flatnonzero(self._is_wide_gap(ordered[:-1], ordered[1:]))):
             place = place_of(int(np.argmax(times == part.min())))
             self.clusters.append(Cluster(int(part.min()), int(part.max()), len(part), place))
 
@@ -88,7 +88,7 @@ class Strays:
             )
         )
 
-    def _is_suspect(self, before: Instants, after: Instants) -> np.ndarray:
+    def _is_wide_gap(self, before: Instants, after: Instants) -> np.ndarray:
         into_future = (before <= self._tomorrow) & (after > self._tomorrow)
         return after - before > np.where(into_future, min(self._far, self._far_ahead), self._far)
 
@@ -97,13 +97,13 @@ class Strays:
         if cluster.first > self._tomorrow >= main.last:
             return gap > min(self._far, self._far_ahead)
         if main.first > self._tomorrow >= cluster.last and not main.place:
-            return False  # stored rows that all lie in the future are the suspects
+            return False  # stored rows that all lie in the future are the strays
         return gap > max(self._far, 3 * (main.last - main.first)) and cluster.rows <= main.rows
 
     def merged(self) -> list[Cluster]:
         merged: list[Cluster] = []
         for cluster in sorted(self.clusters, key=lambda one: one.first):
-            if merged and not self._is_suspect(np.array(merged[-1].last), np.array(cluster.first)):
+            if merged and not self._is_wide_gap(np.array(merged[-1].last), np.array(cluster.first)):
                 merged[-1] = merged[-1].joined(cluster)
             else:
                 merged.append(cluster)

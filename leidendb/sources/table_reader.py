@@ -23,7 +23,7 @@ from leidendb.errors import InputError
 from leidendb.sources.chunks import CHUNK_BYTES, CHUNK_ROWS, Chunk, Origin, gather
 from leidendb.sources.columns import column_warnings
 from leidendb.sources.columns import usual_names as usual
-from leidendb.sources.columns.column_layout import Layout, settle
+from leidendb.sources.columns.column_layout import Layout, decide_layout
 from leidendb.sources.columns.node_kinds import colliding_ids
 from leidendb.sources.columns.remembered import dropped_roles, with_remembered
 from leidendb.sources.columns.roles import find_columns
@@ -40,7 +40,7 @@ def pin_time(options: ReadOptions, calendar: Calendar) -> int | None:
 
 
 class TableReader:
-    """Decides the layout from the first rows, and holds rows back while a later one may settle a doubt."""
+    """Decides the layout from the first rows, and holds rows back while a later one may end a doubt."""
 
     def __init__(
         self,
@@ -52,13 +52,13 @@ class TableReader:
         last_layout: LastLayout = lambda src, dst: None,
     ) -> None:
         self._notify, self._last_layout = notify, last_layout
-        self._warned: set[str] = set()  # the subjects that need no further look
+        self._warned: set[str] = set()  # the subjects that need no further check
         self.origin, self.options, self.calendar = origin, options, calendar
         self.layout = layout
         self.at = pin_time(options, calendar) if layout is None else layout.at
         self.names: list[str] = []
-        # What a format knows about itself; see Layout and settle.
-        self.sparse = self.wary = self.directed = self.bipartite = False
+        # What a format knows about itself; see Layout and decide_layout.
+        self.sparse = self.european = self.directed = self.bipartite = False
         self.roles: dict[str, str] = {}
         self.konect: str | None = None  # the kind of weights that a KONECT file declares
         self._cleared = np.empty(0, np.int64)
@@ -70,7 +70,7 @@ class TableReader:
 
     def read(self, chunks: Iterable[Chunk]) -> Iterator[Batch]:
         held: list[Batch] = []
-        for chunk in self._settled(chunks):
+        for chunk in self._decided(chunks):
             batch = self._checked(chunk)
             rows, size = sum(map(_size, [*held, batch])), sum(one.rows.nbytes for one in held)
             if held and (rows > CHUNK_ROWS or size > CHUNK_BYTES):
@@ -81,19 +81,19 @@ class TableReader:
         if held:
             yield _joined(held)
 
-    def _settled(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+    def _decided(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
         """Each chunk, once the layout says how to read it."""
         with ExitStack() as stack:
-            waiting: _Waiting | None = None
+            waiting: _SpooledChunks | None = None
             for chunk in chunks:
                 if self._doubt(chunk) is None:
                     yield chunk
                 else:
-                    waiting = waiting or _Waiting(stack.enter_context(tempfile.TemporaryFile()))
+                    waiting = waiting or _SpooledChunks(stack.enter_context(tempfile.TemporaryFile()))
                     waiting.add(chunk)
             for chunk in waiting or ():
-                if question := self._doubt(chunk):
-                    raise question
+                if doubt := self._doubt(chunk):
+                    raise doubt
                 yield chunk
 
     def _doubt(self, chunk: Chunk) -> InputError | None:
@@ -101,8 +101,8 @@ class TableReader:
             raise self.origin.error(TOO_MANY_COLUMNS)
         if not len(chunk.table):
             return None
-        self.layout, question = settle(self._layout_for(chunk.table), chunk, self.origin, self.wary)
-        return question
+        self.layout, doubt = decide_layout(self._layout_for(chunk.table), chunk, self.origin, self.european)
+        return doubt
 
     def _layout_for(self, table: pa.Table) -> Layout:
         names, layout = table.column_names, self.layout
@@ -140,34 +140,34 @@ class TableReader:
         if self._notify and message:
             self._notify(f"{self.origin.name}: {message}")
 
-    def _voice_suspicions(self, table: pa.Table, batch: Batch, layout: Layout) -> None:
+    def _warn_about_columns(self, table: pa.Table, batch: Batch, layout: Layout) -> None:
         """Each once for a read."""
         rows, rejected = batch
         if rejected is not None:
             for row in rejected.filter(pc.is_in(rejected["reason"], pa.array([UNITS, TOTALS]))).to_pylist():
                 self.warn(f"{self.origin.unit} {row['line']:,} is set aside: {row['reason']}.")
-        unused, settled = self._unused(table.column_names, layout), {*layout.columns, *self.options.ignored}
-        looks: dict[str, Callable[[], str | None]] = {}
-        if not layout.signed and "op" not in settled:
-            looks["op"] = lambda: column_warnings.unread_removals(table, unused)
-        if "until" not in settled:
-            looks["until"] = lambda: column_warnings.unread_end(table, unused, layout)
+        unused, known = self._unused(table.column_names, layout), {*layout.columns, *self.options.ignored}
+        checks: dict[str, Callable[[], str | None]] = {}
+        if not layout.signed and "op" not in known:
+            checks["op"] = lambda: column_warnings.unread_removals(table, unused)
+        if "until" not in known:
+            checks["until"] = lambda: column_warnings.unread_end(table, unused, layout)
         if layout.directed:
-            looks["direction"] = lambda: column_warnings.one_way_removal(rows)
+            checks["direction"] = lambda: column_warnings.one_way_removal(rows)
         if layout.src_prefix is None and layout.dst_prefix is None:
-            looks["ids"] = lambda: colliding_ids(
+            checks["ids"] = lambda: colliding_ids(
                 rows, (layout.columns["src"], layout.columns["dst"]), self.bipartite
             )
-        for subject, look in looks.items():
+        for subject, check in checks.items():
             if self._notify and len(rows) and subject not in self._warned:
-                self.warn(warning := look())
+                self.warn(warning := check())
                 if warning or subject == "ids":  # the first rows tell that as well as any
                     self._warned.add(subject)
 
     def _checked(self, chunk: Chunk) -> Batch:
         layout = self.layout or Layout({})
         rows, rejected = check_rows(chunk, layout, self.options, self.calendar, self.origin)
-        self._voice_suspicions(chunk.table, Batch(rows, rejected), layout)
+        self._warn_about_columns(chunk.table, Batch(rows, rejected), layout)
         if self.options.snapshot:
             rows = _keyed_by_instant(rows)
             instants, first = np.unique(np.asarray(rows["ts"].cast(pa.int64())), return_index=True)
@@ -199,8 +199,8 @@ def _joined(batches: list[Batch]) -> Batch:
     )
 
 
-class _Waiting:
-    """Chunks kept in a temporary file, since the row that settles them may be the last of a huge source."""
+class _SpooledChunks:
+    """Chunks kept in a temporary file, since the row that decides them may be the last of a huge source."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file

@@ -66,7 +66,7 @@ def test_new_lines_are_read_as_the_first_ones_were(write, ledger):
     assert ledger.read(append(path, "d;c;01/03/2024 11:00;1.200\n")) == [("c", "d", T, 1200)]
 
 
-def test_a_flag_settles_what_only_new_lines_put_in_doubt(write, ledger):
+def test_a_flag_decides_what_only_new_lines_put_in_doubt(write, ledger):
     path = write("a,b,03/03/2024\n")
     ledger.read(path)
     path.write_bytes(path.read_bytes() + "é,b,01/03/2024 11:00\n".encode("cp1252"))

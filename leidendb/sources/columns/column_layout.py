@@ -39,7 +39,7 @@ from leidendb.sources.columns.values import (
 from leidendb.sources.options import ReadOptions
 from leidendb.steps import Calendar
 
-Settled = tuple["Layout", InputError | None]
+Decision = tuple["Layout", InputError | None]
 
 _ORDER_NAMES = {"dmy": ", day first", "mdy": ", month first", "ymd": ", year first", None: ""}
 
@@ -152,18 +152,18 @@ def _with_clock(dates: Values, clocks: Values) -> Values:
     return as_text(pc.replace_substring_regex(joined, rf"{MIDNIGHT} (\d.*)$", r" \2\1"))
 
 
-def settle(layout: Layout, chunk: Chunk, origin: Origin, wary: bool = False) -> Settled:
-    """Decide what these rows allow. The error is what to ask if no later rows settle how to read these.
+def decide_layout(layout: Layout, chunk: Chunk, origin: Origin, european: bool = False) -> Decision:
+    """Decide what these rows allow. The error is what to ask if no later rows tell how to read these.
 
-    `wary` is for sources from where decimal commas are common: there, 1.200 does not pass for 1.2.
+    `european` is for sources from where decimal commas are common: there, 1.200 does not pass for 1.2.
     """
-    layout, unit = _settle_unit(layout, chunk, origin)
-    layout, order = _settle_order(layout, chunk, origin)
-    layout, decimal = _settle_decimal(layout, chunk, origin, wary)
-    return _settle_ids(layout, chunk, origin), unit or order or decimal
+    layout, unit = _decide_unit(layout, chunk, origin)
+    layout, order = _decide_order(layout, chunk, origin)
+    layout, decimal = _decide_decimal(layout, chunk, origin, european)
+    return _decide_ids(layout, chunk, origin), unit or order or decimal
 
 
-def _settle_unit(layout: Layout, chunk: Chunk, origin: Origin) -> Settled:
+def _decide_unit(layout: Layout, chunk: Chunk, origin: Origin) -> Decision:
     if not layout.timed or layout.time_unit or layout.time_format:
         return layout, None
     name, values = layout.columns[layout.timed[0]], layout.column(chunk.table, layout.timed[0], origin)
@@ -199,7 +199,7 @@ def _settle_unit(layout: Layout, chunk: Chunk, origin: Origin) -> Settled:
     return replace(layout, time_unit=unit), None if unit else question
 
 
-def _settle_order(layout: Layout, chunk: Chunk, origin: Origin) -> Settled:
+def _decide_order(layout: Layout, chunk: Chunk, origin: Origin) -> Decision:
     if layout.time_unit != DATES or layout.date_order:
         return layout, None
     columns = [layout.column(chunk.table, role, origin) for role in layout.timed]
@@ -228,7 +228,7 @@ def _settle_order(layout: Layout, chunk: Chunk, origin: Origin) -> Settled:
     return layout, None
 
 
-def _settle_decimal(layout: Layout, chunk: Chunk, origin: Origin, wary: bool) -> Settled:
+def _decide_decimal(layout: Layout, chunk: Chunk, origin: Origin, european: bool) -> Decision:
     if layout.decimal:
         return layout, None
     points = commas = 0
@@ -241,7 +241,7 @@ def _settle_decimal(layout: Layout, chunk: Chunk, origin: Origin, wary: bool) ->
             continue  # a long time is beyond doubt, and its mark need not be that of the weights
         point, comma, either = decimal_votes(text)
         points, commas = points + point, commas + comma
-        doubtful = either if wary or not either.any() else either & matches(text, ",")
+        doubtful = either if european or not either.any() else either & matches(text, ",")
         if doubtful.any():
             row = int(np.argmax(doubtful))
             question = origin.error(
@@ -256,7 +256,7 @@ def _settle_decimal(layout: Layout, chunk: Chunk, origin: Origin, wary: bool) ->
     return layout, question
 
 
-def _settle_ids(layout: Layout, chunk: Chunk, origin: Origin) -> Layout:
+def _decide_ids(layout: Layout, chunk: Chunk, origin: Origin) -> Layout:
     if layout.float_ids == "" and not layout.whole_ids:
         return layout
     texts = {

@@ -63,8 +63,7 @@ def unread_end(table: pa.Table, unused: Iterable[str], layout: Layout) -> str | 
 
 
 def one_way_removal(rows: pa.Table) -> str | None:
-    removals = np.flatnonzero(np.asarray(rows["op"]) == REMOVE)
-    if not len(removals):
+    if REMOVE not in np.asarray(rows["op"]):
         return None
     return (
         "it is a directed network with removals, and a store's edges have no direction: removing a -> b also "

@@ -11,7 +11,7 @@ from leidendb.sources.chunks import Chunk, Origin, gather, rejects
 from leidendb.sources.columns.column_layout import Layout
 from leidendb.sources.columns.dates import UNREADABLE, parse_dates, parse_formatted
 from leidendb.sources.columns.times import DATES, UNIT_NAMES, from_numbers, from_timestamps
-from leidendb.sources.columns.unit_and_total_rows import name_margins
+from leidendb.sources.columns.unit_and_total_rows import label_units_and_totals
 from leidendb.sources.columns.values import (
     A_LIST,
     AN_OBJECT,
@@ -66,7 +66,7 @@ def check_rows(
     rejected = gather([chunk.broken, *checker.rejected])
     if rejected is None:
         return Batch(rows)
-    rejected, faults = name_margins(rejected, chunk, layout.columns)
+    rejected, faults = label_units_and_totals(rejected, chunk, layout.columns)
     if len(faults) and not options.skip_bad_rows:
         line, reason = faults["line"][0].as_py(), shown(faults["reason"][0].as_py(), 400)
         raise origin.error(f"{reason}, or use --skip-bad-rows to set such rows aside.", line)

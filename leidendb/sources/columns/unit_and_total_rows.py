@@ -26,7 +26,9 @@ _UNIT = re.compile(
 )
 
 
-def name_margins(rejected: pa.Table, chunk: Chunk, columns: Mapping[str, str]) -> tuple[pa.Table, pa.Table]:
+def label_units_and_totals(
+    rejected: pa.Table, chunk: Chunk, columns: Mapping[str, str]
+) -> tuple[pa.Table, pa.Table]:
     """The bad rows with truer reasons, and those of them that are faults."""
     lines = np.asarray(rejected["line"])
     totals, units = matches(rejected["content"], _TOTAL), np.zeros(len(lines), bool)

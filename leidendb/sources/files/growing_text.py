@@ -154,8 +154,8 @@ class GrowingText:
             return writers is not None and writers.active()
         # A writer that opens the file for each write is seen only by what it has just done.
         ended_before = bool(self._earlier) and not self._earlier.get("unended")
-        suspect = self._file.growing or ended_before or looks_cut(before, unended)
-        return (suspect and writers.age < QUIET_SECONDS) or writers.active()
+        may_be_cut = self._file.growing or ended_before or looks_cut(before, unended)
+        return (may_be_cut and writers.age < QUIET_SECONDS) or writers.active()
 
     def _chunks(self, extended: bool) -> Iterator[Chunk]:
         rest = b""

@@ -48,7 +48,7 @@ class DelimitedText:
         if not self.learned["dialect"] and not self._learn(block, lines):
             return Chunk(pa.table({}), lines[:0]), 0
         dialect = self.dialect = Dialect(**self.learned["dialect"])
-        self.form, self._reader.wary = dialect.describe(), dialect.delimiter == ";"
+        self.form, self._reader.european = dialect.describe(), dialect.delimiter == ";"
         self._field = separators.field_pattern(dialect.delimiter)
         self._separator = separators.separator_pattern(dialect.delimiter)
         skip = int(np.searchsorted(lines, self._above, "right"))

@@ -40,9 +40,9 @@ class Sheet:
         except Exception as error:  # openpyxl lets through whatever its XML and zip readers raise
             raise damaged(self._origin, "workbook", error) from None
         if options.sheet is None:
-            merits = [self._merit(sheet) for sheet in sheets]
-            found = [sheet for sheet, merit in zip(sheets, merits, strict=True) if merit == max(merits)]
-            found = found if any(merits) else found[:1]
+            scores = [self._edge_likeness(sheet) for sheet in sheets]
+            found = [sheet for sheet, score in zip(sheets, scores, strict=True) if score == max(scores)]
+            found = found if any(scores) else found[:1]
         else:
             found = [sheet for sheet in sheets if sheet.title.casefold() == options.sheet.casefold()]
         if len(found) != 1:
@@ -66,7 +66,7 @@ class Sheet:
             table = pa.table([pa.array(column, pa.string()) for column in columns], names)
             yield Chunk(table, np.array([number for number, _ in some], np.int64))
 
-    def _merit(self, sheet: Any) -> int:
+    def _edge_likeness(self, sheet: Any) -> int:
         """2 for what looks like edges, 1 for anything else, 0 for an empty sheet."""
         rows = [row for _, row in islice(self._rows(sheet), _SAMPLE_ROWS)]
         edges = any(
@@ -97,9 +97,8 @@ class Sheet:
 
 def _text(value: object, exact: bool) -> str:
     if isinstance(value, int | float) and not exact and 1e15 <= abs(value) < 1e99 and _may_be_rounded(value):
-        return np.format_float_scientific(
-            float(value), trim="-"
-        )  # which passes for a time, but not for an id
+        # This passes for a time, but not for an id.
+        return np.format_float_scientific(float(value), trim="-")
     if isinstance(value, date | time):
         return value.isoformat()
     return "" if value is None else cell_text(value).replace("_x000D_", "\r").strip()
