@@ -1,31 +1,34 @@
-"""Wrote the data in this folder, by running release 06a80c0. Never run it again: a later release gets its own.
+"""Freezes a new release in a folder of its own, which is then never changed.
 
+Add the release to `surface.RELEASES`, bring the private imports here up to date, and run:
 PYTHONPATH=CHECKOUT_OF_THE_RELEASE python tests/release/record.py
 """
 
 import dataclasses
-import hashlib
 import json
 import pickle
+import shutil
 import tempfile
 from pathlib import Path
 
 import numpy as np
+import story
 import surface
 from pyspark.sql import SparkSession
 
 import leidendb
 from leidendb.engine import DynamicLeiden, Graph
 from leidendb.settings import METHODS
+from leidendb.sources.options import CHOICES, ReadOptions
+from leidendb.store.layout import CHECKPOINTS, DATA, FORMAT_VERSION
+from tests.operations.fixtures.make import FIXTURES, write_portable_catalog
+
+FOLDER = surface.RELEASED / surface.RELEASES[-1]
 
 
 def ingest_options():
     """Each with its default, and then the other values that it lists."""
-    from leidendb.ingest.database_options import DatabaseOptions
-    from leidendb.ingest.options import CHOICES, ReadOptions
-
-    fields = [*dataclasses.fields(ReadOptions), *dataclasses.fields(DatabaseOptions)]
-    fields += dataclasses.fields(leidendb.Settings)
+    fields = [*dataclasses.fields(ReadOptions), *dataclasses.fields(leidendb.Settings)]
     options = {field.name: [field.default, *CHOICES.get(field.name, ())] for field in fields}
     return options | {"spark": [None], "spark_staging": [None]}
 
@@ -39,6 +42,7 @@ def write_pickles():
     graph = Graph.from_edges(src, dst, weight, num_vertices=62)
     engines = {method: DynamicLeiden(graph, method, seed=3) for method in METHODS}
     engines["cpm"] = DynamicLeiden(graph, objective="cpm", resolution=0.3)
+    engines["steady"] = DynamicLeiden(graph, steady=True)
     contents = {}
     for name, engine in engines.items():
         engine.update(src[:30], dst[:30], -weight[:30])
@@ -49,32 +53,46 @@ def write_pickles():
         contents.setdefault(name, {}).update(
             num_vertices=held.num_vertices, edges=[column.tolist() for column in held.edges()]
         )
-        (surface.HERE / "pickles" / f"{name}.pickle").write_bytes(pickle.dumps(thing, protocol=4))
+        (FOLDER / "pickles" / f"{name}.pickle").write_bytes(pickle.dumps(thing, protocol=4))
     return contents
 
 
 def fixture_checksums():
-    folder = Path(leidendb.__file__).parents[1] / "tests" / "operations" / "fixtures"
-    files = [folder / "format_1.json", *(path for path in folder.glob("format_1/**/*") if path.is_file())]
-    return {
-        path.relative_to(folder).as_posix(): hashlib.sha256(path.read_bytes()).hexdigest()
-        for path in sorted(files)
-    }
+    return surface.checksums(FIXTURES, f"format_{FORMAT_VERSION}")
+
+
+def write_store(scratch):
+    store = story.write(scratch / "story")
+    for part in (DATA, CHECKPOINTS):
+        shutil.copytree(store.path / part, FOLDER / "store" / part)
+    write_portable_catalog(store, FOLDER / "store")
+    return story.answers(store)
+
+
+def continued_histories(scratch):
+    """What this release makes of the store of each release so far."""
+    for release in surface.RELEASES:
+        path = shutil.copytree(surface.RELEASED / release / "store", scratch / release)
+        store = leidendb.open(path, threads=1)
+        yield from ((f"{release}, {stage}", story.answers(store)) for stage in story.go_on(store))
 
 
 def save(name, entries):
     """One entry to a line."""
     lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
-    (surface.HERE / "released" / f"{name}.json").write_text(f"{{\n{lines}\n}}\n")
+    (FOLDER / f"{name}.json").write_text(f"{{\n{lines}\n}}\n")
 
 
 if __name__ == "__main__":
-    save("ingest_options", ingest_options())  # first, since its imports fail on any other release
+    (FOLDER / "pickles").mkdir(parents=True)
+    save("ingest_options", ingest_options())
     save("python_names", surface.python_names())
     save("commands", surface.commands())
     save("pickles", write_pickles())
-    save("format_1_checksums", fixture_checksums())
+    save("checksums", fixture_checksums())
     with tempfile.TemporaryDirectory() as folder:
+        save("history", write_store(Path(folder)))
+        save("continued", dict(continued_histories(Path(folder))))
         store = surface.small_store(Path(folder))
         save("relations", surface.relations(store))
         save("macros", surface.macros(store))

@@ -1,6 +1,7 @@
 """Describes what programs can depend on, as plain data. It uses public names only, so it runs on any release."""
 
 import dataclasses
+import hashlib
 import inspect
 import json
 from importlib import import_module
@@ -12,15 +13,24 @@ import leidendb
 import leidendb.engine
 from leidendb.cli import main
 
-HERE = Path(__file__).parent
+RELEASED = Path(__file__).parent / "released"  # has a folder for each release
+RELEASES = ("06a80c0", "29a96a9")  # the oldest first
 ROWS = "src,dst,time\na,b,2024-01-01\nb,c,2024-01-01\na,c,2024-01-02\n"
 # Whoever has one of these got it from a function; their constructors take private objects.
 _NOT_CONSTRUCTED = {"Graph"}
 _SAMPLE_ARGUMENTS = {"at_time": "'2024-01-03'", "node_id": "'a'", "node_a": "'a'", "node_b": "'b'"}
 
 
-def released(name):
-    return json.loads((HERE / "released" / f"{name}.json").read_text())
+def released(release, name):
+    return json.loads((RELEASED / release / f"{name}.json").read_text())
+
+
+def checksums(fixtures, name):
+    files = [fixtures / f"{name}.json", *(path for path in (fixtures / name).rglob("*") if path.is_file())]
+    return {
+        path.relative_to(fixtures).as_posix(): hashlib.sha256(path.read_bytes()).hexdigest()
+        for path in sorted(files)
+    }
 
 
 def small_store(folder):

@@ -1,4 +1,4 @@
-"""What the release pickled loads as it was, and goes on."""
+"""What a release pickled loads as it was, and goes on."""
 
 import pickle
 
@@ -7,17 +7,17 @@ import numpy as np
 import pytest
 
 from leidendb.engine import DynamicLeiden, leiden
-from tests.release.surface import HERE, released
+from tests.release.surface import RELEASED, RELEASES, released
 
-CONTENTS = released("pickles")
+CONTENTS = {(one, name): held for one in RELEASES for name, held in released(one, "pickles").items()}
 
 
-def loaded(name):
-    thing = pickle.loads((HERE / "pickles" / f"{name}.pickle").read_bytes())
+def loaded(release, name):
+    thing = pickle.loads((RELEASED / release / "pickles" / f"{name}.pickle").read_bytes())
     graph = getattr(thing, "graph", thing)
-    assert graph.num_vertices == CONTENTS[name]["num_vertices"]
-    assert [column.tolist() for column in graph.edges()] == CONTENTS[name]["edges"]
-    assert graph.num_edges == len(CONTENTS[name]["edges"][0])
+    assert graph.num_vertices == CONTENTS[release, name]["num_vertices"]
+    assert [column.tolist() for column in graph.edges()] == CONTENTS[release, name]["edges"]
+    assert graph.num_edges == len(CONTENTS[release, name]["edges"][0])
     return thing
 
 
@@ -30,19 +30,20 @@ def assert_sound(graph, found, resolution=1.0):
     assert all(part.is_connected() for part in igraph.VertexClustering(peer, labels).subgraphs())
 
 
-def test_a_graph():
-    graph = loaded("graph")
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_graph(release):
+    graph = loaded(release, "graph")
     assert_sound(graph, leiden(graph, threads=1))
     engine = DynamicLeiden(graph, threads=1)
     engine.update([0, 70], [70, 71], [1.0, 1.0])
     assert_sound(engine.graph, engine)
 
 
-@pytest.mark.parametrize("name", [name for name in CONTENTS if name != "graph"])
-def test_an_engine(name):
-    engine = loaded(name)
-    assert engine.membership.tolist() == CONTENTS[name]["membership"]
-    assert engine.modularity == pytest.approx(CONTENTS[name]["modularity"])
+@pytest.mark.parametrize(("release", "name"), [key for key in CONTENTS if key[1] != "graph"])
+def test_an_engine(release, name):
+    engine = loaded(release, name)
+    assert engine.membership.tolist() == CONTENTS[release, name]["membership"]
+    assert engine.modularity == pytest.approx(CONTENTS[release, name]["modularity"])
 
     # Vertex 0 loses its edges, and joins the fourth group.
     src, dst, weight = engine.graph.edges()

@@ -1,17 +1,18 @@
-"""A program written against the release keeps working. Additions are free."""
+"""A program written against a release keeps working. Additions are free."""
 
-import hashlib
+from pathlib import Path
 
 import click
 import pytest
 
 import leidendb
 from leidendb.cli import main
+from tests.operations.fixtures.make import FIXTURES, NEWEST_RELEASED
 from tests.release import surface
 from tests.release.compatibility import breaks
-from tests.release.surface import released
+from tests.release.surface import RELEASES, released
 
-FIXTURES = surface.HERE.parent / "operations" / "fixtures"
+EVERY_RELEASE = pytest.mark.parametrize("release", RELEASES)
 
 
 @pytest.fixture(scope="module")
@@ -19,24 +20,29 @@ def store(tmp_path_factory):
     return surface.small_store(tmp_path_factory.mktemp("surface"))
 
 
-def test_python_names():
-    assert breaks(released("python_names"), surface.python_names()) == []
+@EVERY_RELEASE
+def test_python_names(release):
+    assert breaks(released(release, "python_names"), surface.python_names()) == []
 
 
-def test_commands_and_flags():
-    assert breaks(released("commands"), surface.commands()) == []
+@EVERY_RELEASE
+def test_commands_and_flags(release):
+    assert breaks(released(release, "commands"), surface.commands()) == []
 
 
-def test_relations(store):
-    assert breaks(released("relations"), surface.relations(store)) == []
+@EVERY_RELEASE
+def test_relations(store, release):
+    assert breaks(released(release, "relations"), surface.relations(store)) == []
 
 
-def test_macros(store):
-    assert breaks(released("macros"), surface.macros(store, released("macros"))) == []
+@EVERY_RELEASE
+def test_macros(store, release):
+    assert breaks(released(release, "macros"), surface.macros(store, released(release, "macros"))) == []
 
 
-def test_options_of_ingest(store, tmp_path):
-    options, file = released("ingest_options"), tmp_path / "more.csv"
+@EVERY_RELEASE
+def test_options_of_ingest(store, tmp_path, release):
+    options, file = released(release, "ingest_options"), tmp_path / "more.csv"
     file.write_text("src,dst,time\nx,y,2024-01-02\n")
     assert store.ingest(file, dry_run=True, **{name: values[0] for name, values in options.items()}).rows == 1
     for name, values in options.items():
@@ -54,14 +60,14 @@ def is_refused(store, file, **option):
     return False
 
 
-def test_the_fixture_of_format_1_is_as_the_release_wrote_it():
-    files = [FIXTURES / "format_1.json", *(path for path in FIXTURES.glob("format_1/**/*") if path.is_file())]
-    found = {path.relative_to(FIXTURES).as_posix(): hashlib.sha256(path.read_bytes()) for path in files}
-    assert {name: digest.hexdigest() for name, digest in found.items()} == released("format_1_checksums")
+def test_the_fixtures_of_released_formats_are_as_the_releases_wrote_them():
+    recorded = {name: digest for one in RELEASES for name, digest in released(one, "checksums").items()}
+    formats = [surface.checksums(FIXTURES, f"format_{number + 1}") for number in range(NEWEST_RELEASED)]
+    assert {name: digest for files in formats for name, digest in files.items()} == recorded
 
 
 def test_the_data_names_no_folder_of_a_machine():
-    for path in [*surface.HERE.glob("released/*"), *surface.HERE.glob("pickles/*")]:
+    for path in filter(Path.is_file, surface.RELEASED.rglob("*")):
         assert not any(f"/{top}/".encode() in path.read_bytes() for top in ("tmp", "home", "root", "work"))
 
 
@@ -79,14 +85,14 @@ def test_the_data_names_no_folder_of_a_machine():
 )
 def test_the_guard_tells_a_broken_method_from_an_extended_one(monkeypatch, method, fault):
     monkeypatch.setattr(leidendb.Store, "to_igraph", method)
-    found = breaks(released("python_names"), surface.python_names())
+    found = breaks(released(RELEASES[0], "python_names"), surface.python_names())
     assert any(fault in one for one in found) if fault else found == []
 
 
 def test_the_guard_sees_a_lost_name_and_a_lost_base(monkeypatch):
     monkeypatch.setattr(leidendb, "__all__", [name for name in leidendb.__all__ if name != "connect"])
     monkeypatch.setattr(leidendb, "InputError", type("InputError", (leidendb.LeidenDBError,), {}))
-    assert breaks(released("python_names"), surface.python_names()) == [
+    assert breaks(released(RELEASES[0], "python_names"), surface.python_names()) == [
         "leidendb.InputError, bases: ValueError is gone",
         "leidendb.connect is gone",
     ]
@@ -102,7 +108,9 @@ def test_the_guard_sees_changed_flags(monkeypatch):
         click.Option(["--may"]),
     ]
     monkeypatch.setattr(ingest, "params", kept + added)
-    assert [one.partition(": ")[2] for one in breaks(released("commands"), surface.commands())] == [
+    assert [
+        one.partition(": ")[2] for one in breaks(released(RELEASES[0], "commands"), surface.commands())
+    ] == [
         "--src is gone",
         "--dry-run was 0, is 1",
         "--decimal , is gone",
@@ -117,5 +125,5 @@ def test_the_guard_sees_changed_flags(monkeypatch):
 def test_the_guard_sees_changed_columns(store, columns, broken):
     changed = store.sql(f"SELECT {columns} FROM settings")
     present = [[name, str(type)] for name, type in zip(changed.columns, changed.types, strict=True)]
-    relations = released("relations")
+    relations = released(RELEASES[0], "relations")
     assert bool(breaks(relations, relations | {"settings": {"columns": present}})) == broken
