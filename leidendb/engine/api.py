@@ -13,7 +13,6 @@ from leidendb.kernels.jit import kernel
 
 from . import argument_checks
 from .core import Engine
-from .dynamic.tuning import STATIC_ITERATIONS
 from .graph import Graph, sum_by_pair
 from .graph.adjacency import Batch
 from .graph.rows import ordered_sum
@@ -21,8 +20,7 @@ from .ledger.partition import Partition
 from .run_settings import Settings
 from .static.components import Communities
 from .static.moving import Assignment
-
-_ROUNDING = 1e-10  # a remainder below this share of what went into it is no edge
+from .tuning import LEAST_REMAINDER, STATIC_ITERATIONS
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,7 +188,7 @@ def _add_previous(batch: Batch, size: np.ndarray) -> int:
     for pair in range(len(size)):
         weight, scale = batch.previous[pair] + batch.weight[pair], batch.previous[pair] + size[pair]
         exact = scale < 2.0**53 and weight == np.floor(weight)  # whole numbers are never rounded
-        if abs(weight) <= _ROUNDING * scale and not exact:
+        if abs(weight) <= LEAST_REMAINDER * scale and not exact:
             weight = 0.0
         if weight < 0.0:
             return pair

@@ -7,7 +7,7 @@ import pytest
 
 from leidendb.engine.graph import adjacency
 from leidendb.engine.graph.adjacency import Adjacency
-from leidendb.engine.graph.long_rows import LONG_ROW
+from leidendb.engine.tuning import LONG_ROW
 from tests.engine.support import columns
 
 SIZE, HUB = 3 * LONG_ROW, LONG_ROW

@@ -39,7 +39,7 @@ def test_quality_is_on_a_par_with_igraph(kind):
 
 
 def test_a_path_of_rising_weights_needs_few_levels(monkeypatch):
-    monkeypatch.setattr(multilevel, "_MAX_LEVELS", 12)
+    monkeypatch.setattr(multilevel, "MAX_LEVELS", 12)
     step = np.arange(40_000)
     assert leiden(Graph.from_edges(step, step + 1, step + 1)).modularity > 0.985
 

@@ -18,20 +18,13 @@ from leidendb.kernels.shuffling import next_seed
 from ..graph.rows import INDEX, ordered_sum
 from ..ledger.adoption import adopt_region
 from ..static.moving import Assignment
+from ..tuning import INERTIA, LEAST_LIVE, MAX_DRIFT, MOST_CHANGED, MOST_DUE, RESTART_LEAD, TURNOVER
 from .division import divide
 from .frontier import move_and_reconnect
 from .paper import static
 from .pressure import weigh_pressure
 from .region import extract_region
-from .small_communities import settle_and_list_due
-from .tuning import (
-    INERTIA,
-    MAX_DRIFT,
-    MOST_CHANGED,
-    MOST_DUE,
-    RESTART_LEAD,
-    TURNOVER,
-)
+from .small_communities import merge_small_and_list_due
 from .update import Update
 
 
@@ -52,7 +45,7 @@ def adaptive(update: Update) -> None:
 
     objective = update.settings.objective_at(weight)
     move_and_reconnect(update, objective)
-    if len(due := settle_and_list_due(update, objective)):
+    if len(due := merge_small_and_list_due(update, objective)):
         vertices = partition.sorted_members(due).view(INDEX)
         _repair(update, vertices, weight, 1, _is_time_to_restart(update, due))
 
@@ -60,7 +53,7 @@ def adaptive(update: Update) -> None:
 def _revisit(update: Update, iterations: int) -> None:
     partition = update.partition
     restart = _is_time_to_restart(update, partition.noted_labels)
-    if restart or 0 < 4 * partition.totals["live_vertices"] < update.graph.num_vertices:
+    if restart or 0 < partition.totals["live_vertices"] < LEAST_LIVE * update.graph.num_vertices:
         live = np.flatnonzero(update.graph.degree > 0).astype(INDEX)
         _repair(update, live, update.begin_revisit(), iterations, restart)
     else:

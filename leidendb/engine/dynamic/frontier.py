@@ -20,8 +20,7 @@ from ..ledger.records import (
     move_vertex,
     tally_neighbors,
 )
-from ..static.moving import TIE
-from .tuning import HUB_EDGES, HUB_LOOKS, LARGEST_GUEST
+from ..tuning import HUB_EDGES, HUB_LOOKS, MAX_ABSORBED, TIE
 from .update import Update
 
 
@@ -36,8 +35,8 @@ def move_and_reconnect(update: Update, objective: Objective) -> None:
     update.report.lap("moving")
     if num_nodes:
         num_nodes = search_from_bonds(ledger, rows, nodes, num_nodes, vertices)
-        largest_guest = LARGEST_GUEST if update.steady else len(degree)
-        place_loose_pieces(ledger, rows, objective, largest_guest, nodes, num_nodes, tally, vertices)
+        max_absorbed = MAX_ABSORBED if update.steady else len(degree)
+        place_loose_pieces(ledger, rows, objective, max_absorbed, nodes, num_nodes, tally, vertices)
         update.report.lap("connectivity")
 
 

@@ -10,7 +10,7 @@ from leidendb.kernels.jit import kernel
 from ..graph.adjacency import Batch
 from ..graph.rows import Rows, Tally, add_to_tally
 from ..static.multilevel import Focus
-from .tuning import STATIC_ITERATIONS
+from ..tuning import STATIC_ITERATIONS
 from .update import Update
 
 

@@ -7,7 +7,14 @@ import numpy as np
 from leidendb.kernels.jit import kernel
 
 from ..ledger.records import Ledger
-from .tuning import DUE_SHARE, LEAST_TURNOVER, THINNING_BUDGET, THINNING_LEAST_EDGES, THINNING_SHARE
+from ..tuning import (
+    DUE_SHARE,
+    LEAST_TURNOVER,
+    THINNING_BUDGET,
+    THINNING_LEAST_EDGES,
+    THINNING_NET_SHARE,
+    THINNING_SHARE,
+)
 
 
 @kernel
@@ -39,7 +46,7 @@ def weigh_pressure(ledger: Ledger, turnover: float) -> tuple[float, float]:
             volume += now.volume
             pressure += now.pressure
         elif (
-            lost > max(2 * THINNING_SHARE * before.inner, 0.5 * added)
+            lost > max(2 * THINNING_SHARE * before.inner, THINNING_NET_SHARE * added)
             and now.pressure >= THINNING_LEAST_EDGES * edge_volume
             and now.volume <= budget
         ):

@@ -10,22 +10,22 @@ from leidendb.kernels.jit import kernel
 from ..graph.rows import Rows, Tally
 from ..ledger.reconnection import best_host
 from ..ledger.records import NONE, Ledger, Objective, move_vertex, relieve, sorted_members
+from ..tuning import MAX_ABSORBED, SMALL_SIZE
 from .pressure import list_due
-from .tuning import LARGEST_GUEST, SMALL_SIZE
 from .update import Update
 
 
-def settle_and_list_due(update: Update, objective: Objective) -> np.ndarray:
-    """Settle the small communities that are due, and return the labels of all that still are."""
+def merge_small_and_list_due(update: Update, objective: Objective) -> np.ndarray:
+    """Merge the small communities that are due where that gains, and return the labels of all that still are."""
     ledger, (tally, members, due, _) = update.partition.ledger, update.partition.scratch
     if count := list_due(ledger, due):
-        _settle(ledger, update.graph.rows, objective, due[:count], update.steady, tally, members)
+        _merge_small(ledger, update.graph.rows, objective, due[:count], update.steady, tally, members)
         count = list_due(ledger, due)
     return due[:count]
 
 
 @kernel
-def _settle(
+def _merge_small(
     ledger: Ledger,
     rows: Rows,
     objective: Objective,
@@ -49,7 +49,7 @@ def _settle(
         half = 0.5 * (size if objective.by_size else community.volume)
         if size > 1 and objective.penalty * half * half > lightest:
             continue
-        if steady and (community.pairs > size if alone else size > LARGEST_GUEST or community.pairs >= size):
+        if steady and (community.pairs > size if alone else size > MAX_ABSORBED or community.pairs >= size):
             continue  # it may be a group, or hold two, which only a repair can tell
         for position in range(size):
             ledger.vertices[members[position]].mark = position

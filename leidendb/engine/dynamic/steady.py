@@ -24,15 +24,7 @@ from ..graph.rows import INDEX
 from ..ledger.adoption import adopt_all, adopt_region
 from ..ledger.partition import Partition
 from ..static.components import connected_communities
-from .distinctness import Limits
-from .division import divide
-from .frontier import move_and_reconnect
-from .gathering import PartGraph, gather, part_graph, rehome
-from .paper import static
-from .pressure import weigh_pressure
-from .region import extract_region
-from .small_communities import settle_and_list_due
-from .tuning import (
+from ..tuning import (
     MAX_DIVISIONS,
     MAX_DRIFT,
     PART_INERTIA,
@@ -43,6 +35,14 @@ from .tuning import (
     TO_JOIN,
     TO_STAY,
 )
+from .distinctness import Limits
+from .division import divide
+from .frontier import move_and_reconnect
+from .gathering import PartGraph, gather, part_graph, rehome
+from .paper import static
+from .pressure import weigh_pressure
+from .region import extract_region
+from .small_communities import merge_small_and_list_due
 from .update import Update
 
 
@@ -61,7 +61,7 @@ def steady(update: Update) -> None:
     move_and_reconnect(update, objective)
     if drifted or replaced:
         regroup_all(update, MAX_DIVISIONS if replaced else 1)
-    elif len(due := settle_and_list_due(update, objective)):
+    elif len(due := merge_small_and_list_due(update, objective)):
         for vertices in _in_portions(update.partition, due):
             _regroup(update, vertices, weight)
 

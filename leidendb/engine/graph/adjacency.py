@@ -16,14 +16,12 @@ from leidendb.kernels.jit import inlined, kernel
 from leidendb.kernels.sorting import sorted_by_high_half
 from leidendb.kernels.threads import claim_range, lower_bound, new_counter, run_together, team_size
 
+from ..tuning import ENTRIES_PER_CHANGE, LONG_ROW, MOST_SHIFTS, PREFETCHED_ENTRIES
 from .construction import count_entries, fill_rows
-from .long_rows import LONG_ROW, SUMMARY, change_long_row, long_row_degree, sum_long_row
+from .long_rows import SUMMARY, change_long_row, long_row_degree, sum_long_row
 from .rows import INDEX, Rows, allocate_entries, row_degree
 
-_PREFETCHED_ENTRIES = 64  # of a row; beyond them the processor has noticed the pattern
 _LOW_BITS = 2**32 - 1
-_ENTRIES_PER_CHANGE = 10  # merging one change costs about as much as scanning so many entries
-_MOST_SHIFTS = 16  # for more changes than this, one pass over a long row is quicker
 
 
 class Batch(NamedTuple):
@@ -106,7 +104,7 @@ class Adjacency:
         changes = sorted_by_high_half(changes[: _list_row_changes(src, dst, changes)])
         while True:
             work = partial(_merge_rows, self._arena, src, dst, weight, changes, new_counter())
-            run_together(team_size(threads, _ENTRIES_PER_CHANGE * len(changes)), work)
+            run_together(team_size(threads, ENTRIES_PER_CHANGE * len(changes)), work)
             if (missing := int(self._arena.used[0]) - len(self.rows.neighbor)) <= 0:
                 return
             self._arena = self._packed(missing)
@@ -220,7 +218,7 @@ def _merge_row(
     high: int,
 ) -> None:
     rows, vertex, arriving = arena.rows, changes[low] >> 32, 0
-    if rows.stop[vertex] >= rows.start[vertex] + LONG_ROW and high - low <= _MOST_SHIFTS:
+    if rows.stop[vertex] >= rows.start[vertex] + LONG_ROW and high - low <= MOST_SHIFTS:
         limit = signed(arena.limit[vertex])
         while low < high and change_long_row(
             rows, vertex, limit, _other_end(src, dst, changes[low]), weight[changes[low] & _LOW_BITS]
@@ -288,7 +286,7 @@ def _prefetch_change(arena: _Arena, far: int, near: int) -> None:
     prefetch(arena.limit, far)
     prefetch(arena.degree, far)
     first = signed(arena.rows.start[near])
-    for entry in range(first, min(signed(arena.rows.stop[near]), first + _PREFETCHED_ENTRIES), 8):
+    for entry in range(first, min(signed(arena.rows.stop[near]), first + PREFETCHED_ENTRIES), 8):
         prefetch(arena.rows.neighbor, entry)
         prefetch(arena.rows.weight, entry)
     prefetch(arena.rows.neighbor, arena.rows.stop[near])

@@ -13,9 +13,9 @@ from leidendb.kernels.intrinsics import bits_of, copy_within, real_from_bits, si
 from leidendb.kernels.jit import inlined, subroutine
 from leidendb.kernels.threads import lower_bound
 
+from ..tuning import LONG_ROW
 from .rows import Rows
 
-LONG_ROW = 2_048  # every row with this many entries has the slots; its slack is several times as many
 _DIGITS = 66  # reach from the smallest float to the largest
 SUMMARY = _DIGITS + 1  # slots
 

@@ -9,9 +9,10 @@ import numpy as np
 from leidendb.kernels.intrinsics import prefetch, signed
 from leidendb.kernels.jit import inlined, kernel
 
+from ..tuning import CACHED_VERTICES
+
 INDEX: Any = np.uint32
 NO_INDEX = 2**32 - 1
-CACHED_VERTICES = 100_000  # arrays up to this length stay in a core's cache, and need no prefetching
 
 
 class Rows(NamedTuple):

@@ -10,17 +10,18 @@ import numpy as np
 
 from ..graph.rows import Rows
 from ..run_settings import Settings
+from ..tuning import (
+    LEVEL_CHEAP_SIZE,
+    LEVEL_CLEAR_GAIN,
+    LEVEL_DUE_SHARE,
+    LEVEL_INERTIA,
+    LEVEL_SLACK,
+    LEVEL_SWEEPS,
+)
 from .local_repairs import find_loose_pieces, settle
 from .moved_subtrees import Companies, former_companies
 from .subdivision import InnerGraphs
 from .tree import Tree, leaves
-
-_INERTIA = 0.01  # of a vertex's weight inside the parent, so that near ties do not move it to and fro
-_SWEEPS = 3  # of the moves; chains of newcomers need more than one
-_DUE_SHARE = 0.1  # of a parent's inner weight has changed; so Leiden costs about ten times those changes
-_CLEAR_GAIN = 0.005  # of a parent's modularity; for less, Leiden's parts do not replace the present ones
-_CHEAP_SIZE = 256  # up to this size, one that Leiden left whole is tried again after any change
-_SLACK = 5  # a community keeps its parts until it is under the cap by a fifth of it
 
 
 def descend(tree: Tree, rows: Rows, max_size: int, settings: Settings) -> None:
@@ -36,7 +37,7 @@ class _Step:
 
     def __init__(self, tree: Tree, rows: Rows, max_size: int, settings: Settings, level: int) -> None:
         self._tree, self._rows, self._settings, self._level = tree, rows, settings, level
-        self._max_size, self._least_size = max_size, max(2, max_size + 1 - max(1, max_size // _SLACK))
+        self._max_size, self._least_size = max_size, max(2, max_size + 1 - max(1, max_size // LEVEL_SLACK))
         touched, path = tree.touched(), tree.books.path
         touched = touched[path[touched, level - 1] > 0]
         parent = path[touched, level - 1]
@@ -119,10 +120,10 @@ class _Step:
 
     def _settle(self, only_alone: bool = False) -> None:
         tree = self._tree
-        for _ in range(_SWEEPS):
+        for _ in range(LEVEL_SWEEPS):
             vertices, part = self._touched()
             vertices = vertices[self._field("size", part) == 1 if only_alone else part > 0]
-            rules = self._level, self._settings.resolution, _INERTIA, tree.tally
+            rules = self._level, self._settings.resolution, LEVEL_INERTIA, tree.tally
             if not len(vertices) or not settle(tree.books, self._rows, vertices, *rules) or only_alone:
                 return
 
@@ -153,7 +154,7 @@ class _Step:
             self._tree.books.records["churn"][chosen] = np.inf
 
     def _is_due(self) -> np.ndarray:
-        return self._field("churn") > _DUE_SHARE * self._field("inner")
+        return self._field("churn") > LEVEL_DUE_SHARE * self._field("inner")
 
     def _inner_graphs(self, parents: np.ndarray) -> tuple[np.ndarray, InnerGraphs]:
         tree = self._tree
@@ -165,7 +166,9 @@ class _Step:
     def _divide(self) -> None:
         size = self._field("size")
         wanted = (
-            (self._field("parts") == 0) & (size > self._max_size) & (self._is_due() | (size <= _CHEAP_SIZE))
+            (self._field("parts") == 0)
+            & (size > self._max_size)
+            & (self._is_due() | (size <= LEVEL_CHEAP_SIZE))
         )
         if wanted.any():
             vertices, graphs = self._inner_graphs(self._parents[wanted])
@@ -185,7 +188,7 @@ class _Step:
         tree.books.records["volume"][slots] = np.bincount(start, graphs.degree)
         standing = graphs.gain(start, self._field("inner", slots))
         part, gain = graphs.divide(start)
-        replaced = ((gain > standing + _CLEAR_GAIN) | (standing == 0))[graphs.group]
+        replaced = ((gain > standing + LEVEL_CLEAR_GAIN) | (standing == 0))[graphs.group]
 
         # A part keeps its slot, and with it the parts below, if it is mostly the same.
         pairs, shared = np.unique(part << 32 | start, return_counts=True)

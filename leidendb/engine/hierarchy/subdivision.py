@@ -13,13 +13,11 @@ import numpy as np
 from leidendb.engine.run_report import Report
 from leidendb.kernels.jit import kernel
 
-from ..dynamic.tuning import STATIC_ITERATIONS
 from ..graph.rows import INDEX, Rows, allocate_entries, ordered_sum
 from ..run_settings import Settings
 from ..static.level import Level
 from ..static.moving import Assignment
-
-_TIE = 1e-9  # a division must beat the whole by more than rounding
+from ..tuning import DIVISION_TIE, STATIC_ITERATIONS
 
 
 class Division(NamedTuple):
@@ -69,7 +67,7 @@ class InnerGraphs:
         divided = np.bincount(owner, inner - penalty * np.bincount(part, self._mass) ** 2)
         whole = self.weight - penalty * np.bincount(self.group, self._mass) ** 2
         gain = (divided - whole) / self._scale
-        return np.where((gain > _TIE) & (np.bincount(owner) > 1), gain, 0.0)
+        return np.where((gain > DIVISION_TIE) & (np.bincount(owner) > 1), gain, 0.0)
 
 
 @kernel

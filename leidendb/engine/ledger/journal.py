@@ -10,6 +10,7 @@ from leidendb.kernels.shuffling import scramble
 
 from ..graph.adjacency import Batch
 from ..graph.rows import Rows, row_degree
+from ..tuning import MAX_WEAR
 from .records import (
     NONE,
     REGROUPED,
@@ -22,8 +23,6 @@ from .records import (
     sorted_members,
     unlink,
 )
-
-_MAX_WEAR = 1e6  # times a total's value; this keeps its relative error near 1e-10
 
 
 @kernel
@@ -80,8 +79,8 @@ def renew_worn_totals(ledger: Ledger, rows: Rows, members: np.ndarray) -> None:
 def _renew_if_worn(ledger: Ledger, rows: Rows, label: int, members: np.ndarray) -> None:
     community = ledger.communities[label]
     if (
-        community.volume_wear > _MAX_WEAR * community.volume
-        or community.inner_wear > _MAX_WEAR * community.inner
+        community.volume_wear > MAX_WEAR * community.volume
+        or community.inner_wear > MAX_WEAR * community.inner
     ):
         volume = inner = 0.0
         for position in range(sorted_members(ledger, label, members)):

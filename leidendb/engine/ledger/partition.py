@@ -12,13 +12,13 @@ from leidendb.kernels.jit import kernel
 from ..graph.adjacency import enlarged
 from ..graph.rows import INDEX, Rows, Tally, new_tally
 from ..static.components import Communities
+from ..tuning import LABELS_PER_LINK
 from .journal import close_journal, link_all, recount, undo_journal
 from .reconnection import NODE
 from .records import COMMUNITY, NONE, TOTALS, UNLISTED, VERTEX, VERTEX_NOTE, Ledger
 
 State = dict[str, np.ndarray]
 
-_LABELS_PER_LINK = 64  # reading so many in a row takes as long as following one link, and sorting its vertex
 _SAVED_BY_COMMUNITY = ("volume", "inner", "volume_wear", "inner_wear", "pressure", "fingerprint")
 _SAVED_SUMS = ["weight", "inner", "squares", "reference"]
 _SAVED_COUNTS = ["updates", "edges", "live_vertices", "communities", "first_free"]
@@ -159,7 +159,7 @@ class Partition:
     def sorted_members(self, labels: np.ndarray) -> np.ndarray:
         """The same, ascending."""
         found = np.empty(_count_members(self.ledger, labels) + 1, np.int32)
-        if _LABELS_PER_LINK * len(found) > self.num_vertices:
+        if LABELS_PER_LINK * len(found) > self.num_vertices:
             return found[
                 : _scan_for_members(self.ledger, self.label, labels, self.scratch.tally.weight, found)
             ]

@@ -15,11 +15,10 @@ from leidendb.kernels.intrinsics import prefetch, signed
 from leidendb.kernels.jit import inlined, kernel, subroutine
 
 from ..graph.rows import Rows, Tally, add_to_tally, prefetch_rows, row_degree
-from ..static.moving import TIE
+from ..tuning import ENTRIES_PER_TURN, TIE
 from .records import NONE, Ledger, Objective, community_mass, label_for_leaver, move_vertex
 
-_ENTRIES_PER_TURN = 256
-_LONGEST_WAIT = 2**15 - 1
+_LONGEST_WAIT = 2**15 - 1  # that `waited` can hold
 
 # One stay of a vertex in a community; the vertex's `mark` names it. `search` and `cluster` are parents
 # in two union-find forests, and the fields after them are read at the roots.
@@ -132,7 +131,7 @@ def _take_turn(ledger: Ledger, rows: Rows, nodes: np.ndarray, count: int, search
     vertex = nodes[state.head].vertex
     # A hub's row is worth many turns, in which the other side has usually ended or found the hub.
     if (
-        rows.stop[vertex] - rows.start[vertex] > _ENTRIES_PER_TURN * (1 + state.waited)
+        rows.stop[vertex] - rows.start[vertex] > ENTRIES_PER_TURN * (1 + state.waited)
         and state.waited < _LONGEST_WAIT
     ):
         state.waited += 1
@@ -197,7 +196,7 @@ def place_loose_pieces(
     ledger: Ledger,
     rows: Rows,
     objective: Objective,
-    largest_guest: int,
+    max_absorbed: int,
     nodes: np.ndarray,
     count: int,
     tally: Tally,
@@ -205,7 +204,7 @@ def place_loose_pieces(
 ) -> None:
     """Move each loose piece into the neighbouring community that gains most, or into one of its own.
 
-    A piece of over `largest_guest` vertices stands alone, and is due for a repair that will place it.
+    A piece of over `max_absorbed` vertices stands alone, and is due for a repair that will place it.
     """
     for node in range(count):
         prefetch(ledger.vertices, nodes[min(node + 16, count - 1)].vertex)
@@ -221,7 +220,7 @@ def place_loose_pieces(
             while node != NONE:
                 piece[size] = nodes[node].vertex
                 size, node = size + 1, nodes[node].next
-            target = best_host(ledger, rows, objective, tally, piece, size) if size <= largest_guest else NONE
+            target = best_host(ledger, rows, objective, tally, piece, size) if size <= max_absorbed else NONE
             if target == NONE:
                 target = label_for_leaver(ledger, signed(piece[0]))
             for position in range(size):
@@ -231,7 +230,7 @@ def place_loose_pieces(
                 prefetch_rows(rows, ledger.label, piece, position, size)
                 ledger.vertices[piece[position]].mark = NONE
                 move_vertex(ledger, rows, signed(piece[position]), target)
-            if size > largest_guest:
+            if size > max_absorbed:
                 ledger.communities[target].pressure = ledger.communities[target].volume
 
 

@@ -14,11 +14,9 @@ from leidendb.kernels.jit import kernel
 from leidendb.kernels.threads import claim_groups, new_counter, run_together
 
 from ..graph.rows import INDEX, Rows, Tally, add_to_tally, allocate_entries, new_tally, prefetch_rows
+from ..tuning import LONGEST_IN_SLAB, SLAB
 from .level import Groups, Level
 from .refinement import Parts
-
-SLAB = 4096  # entries that a thread reserves at a time
-_LONG_ROW = SLAB // 16  # longer rows get a reservation of their own, which bounds the waste in slabs
 
 
 def aggregate(level: Level, parts: Parts, team: int) -> Level:
@@ -65,7 +63,7 @@ def sum_rows(
                     count = add_to_tally(tally, count, part_of[fine.neighbor[entry]], fine.weight[entry])
             tally.weight[part] = 0.0
 
-            if count > _LONG_ROW:
+            if count > LONGEST_IN_SLAB:
                 start = atomic_add(reserved, 0, count)
             else:
                 if slab + count > slab_end:

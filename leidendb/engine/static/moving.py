@@ -25,21 +25,26 @@ from leidendb.kernels.intrinsics import (
 )
 from leidendb.kernels.jit import inlined, kernel, subroutine
 from leidendb.kernels.shuffling import shuffle
-from leidendb.kernels.threads import MAX_THREADS, run_together
+from leidendb.kernels.threads import run_together
 
-from ..graph.rows import CACHED_VERTICES, INDEX, Rows, Tally, add_to_tally, new_tally, prefetch_rows
+from ..graph.rows import INDEX, Rows, Tally, add_to_tally, new_tally, prefetch_rows
+from ..tuning import (
+    CACHED_VERTICES,
+    CHUNKS_PER_ROUND,
+    MAX_ROUNDS,
+    MAX_SWEEPS,
+    MIN_CHUNK,
+    MIN_PARALLEL_ENTRIES,
+    MIN_ROUNDS,
+    SHUFFLED_TOGETHER,
+    SPINS_BEFORE_YIELD,
+    TIE,
+)
 from .level import Level
 
 # A vertex's status: whether it was last seen with a neighbour in another community, or may not move.
 INTERIOR, BORDER, FROZEN = 0, 1, 2
 
-TIE = 1e-10  # a gain below this share of the terms that it is made of is rounding, and the vertex stays
-MAX_SWEEPS = 20
-_MAX_ROUNDS = 48
-_MIN_CHUNK = 16
-_SHUFFLED_TOGETHER = 16  # few enough for rows to be read almost in sequence
-MIN_PARALLEL_ENTRIES = 30_000
-_SPINS_BEFORE_YIELD = 2_000
 
 # Slots of the shared counters, a cache line apart.
 _CLAIMED, _FINISHED, OPENED, _STOPPED, _JOINED = 0, 8, 16, 17, 18
@@ -95,9 +100,9 @@ def move_vertices(
 ) -> tuple[Assignment, float]:
     """Sweep from the `awake` vertices, keeping `status` current. Also return the total gain."""
     size = len(level.mass)
-    rounds = min(_MAX_ROUNDS, size // (MAX_THREADS * _MIN_CHUNK))
-    serial = level.num_entries < MIN_PARALLEL_ENTRIES or rounds < 4
-    team, lanes, rounds = (1, 1, 1) if serial else (team, MAX_THREADS, rounds)
+    rounds = min(MAX_ROUNDS, size // (CHUNKS_PER_ROUND * MIN_CHUNK))
+    serial = level.num_entries < MIN_PARALLEL_ENTRIES or rounds < MIN_ROUNDS
+    team, lanes, rounds = (1, 1, 1) if serial else (team, CHUNKS_PER_ROUND, rounds)
     chunk = -(-size // (lanes * rounds))
     plan = Plan(rules, team, lanes, rounds, chunk, 0 if serial else size, len(start.mass))
     mass = np.zeros(len(start.mass) + size * rules.may_found)
@@ -130,7 +135,7 @@ def take_chunks(rows: Rows, shared: Shared, plan: Plan, tally: Tally) -> None:
         ticket = atomic_load(counters, _CLAIMED)
         if ticket >= atomic_load(counters, OPENED):
             spins += 1
-            if spins > _SPINS_BEFORE_YIELD:
+            if spins > SPINS_BEFORE_YIELD:
                 yield_processor()
         elif compare_and_swap(counters, _CLAIMED, ticket, ticket + 1):
             spins = 0
@@ -171,7 +176,7 @@ def _propose(
                 awake[now + vertex] = 0
     everyone_again = plan.rules.cold and sweep == 0
     # In a fixed order, each vertex on a slope of weights would follow a neighbour that then leaves.
-    stretch = _SHUFFLED_TOGETHER if plan.proposed else max(size, 1)
+    stretch = SHUFFLED_TOGETHER if plan.proposed else max(size, 1)
     for position in range(first, end, stretch):
         shuffle(movers, position, min(position + stretch, end), plan.rules.seed + sweep * size + low)
 

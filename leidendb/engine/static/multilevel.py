@@ -18,6 +18,19 @@ from leidendb.kernels.shuffling import next_seed
 from leidendb.kernels.threads import claim_range, new_counter, run_together, team_size
 
 from ..graph.rows import INDEX, NO_INDEX, ordered_sum
+from ..tuning import (
+    COLD_TOLERANCE,
+    COPIES_PER_ENTRY,
+    ITERATION_TOLERANCE,
+    LEAST_TOLERANCE,
+    MAX_LEVELS,
+    MODEST_ENTRIES,
+    POLISH_TOLERANCE,
+    TINY_ENTRIES,
+    TINY_TRIES,
+    TOLERANCE_DROP,
+    WARM_TOLERANCE,
+)
 from .aggregation import aggregate
 from .components import Communities, connected_communities
 from .level import Level, group_by_label
@@ -25,22 +38,6 @@ from .moving import BORDER, FROZEN, INTERIOR, Assignment, Rules, move_vertices
 from .refinement import refine
 from .small_levels import COLD_START, MOVED, WARM_START, Course, Outcome, is_small, up_and_down
 from .stray_merges import undo_stray_merges
-from .tolerances import (
-    COLD_TOLERANCE,
-    LEAST_TOLERANCE,
-    POLISH_TOLERANCE,
-    TOLERANCE_DROP,
-    WARM_TOLERANCE,
-    WORTH_ANOTHER_ITERATION,
-)
-
-_MAX_LEVELS = 40
-_TAKES_PER_ENTRY = 4  # carrying so many vertices down takes about as long as scanning one entry
-# Up to this many entries, a level is always kept for polishing, and a cold start makes a single first
-# sweep. That gentler start ends higher on heavy-tailed graphs, but always needs a second iteration.
-_MODEST_ENTRIES = 3_000_000
-# In a tiny graph one unlucky move decides a whole community, and another try costs about a millisecond.
-_TINY_ENTRIES, _TINY_TRIES = 5_000, 4
 
 
 class Focus(NamedTuple):
@@ -81,8 +78,8 @@ class Leiden:
         focus: Focus | None = None,
     ) -> Communities:
         """Improve on `start`, or on singletons, in up to so many iterations."""
-        if start is None and level.num_entries <= _TINY_ENTRIES:
-            tries = [self.run_once(level, degree, None, iterations, None) for _ in range(_TINY_TRIES)]
+        if start is None and level.num_entries <= TINY_ENTRIES:
+            tries = [self.run_once(level, degree, None, iterations, None) for _ in range(TINY_TRIES)]
             return max(tries, key=lambda found: self.quality(level, found))
         return self.run_once(level, degree, start, iterations, focus)
 
@@ -97,7 +94,7 @@ class Leiden:
         cold, tolerance = start is None, WARM_TOLERANCE
         if start is None:
             start = Assignment(np.arange(len(level.mass), dtype=INDEX), level.mass)
-            tolerance = 1.0 if level.num_entries <= _MODEST_ENTRIES else COLD_TOLERANCE
+            tolerance = 1.0 if level.num_entries <= MODEST_ENTRIES else COLD_TOLERANCE
         minds_strays = self.inertia and not level.num_fixed
         if iterations == 1 and not (focus or minds_strays) and is_small(level, start):
             top = self._up_and_down(level, start, tolerance, 0, False, COLD_START if cold else WARM_START)
@@ -118,7 +115,7 @@ class Leiden:
             # After a cold start, only what the polish still finds says that the climb was hasty.
             self._gain = top.gain if cold else self._gain + top.gain
             assignment = self._descend(top, steps)
-            if self._gain <= WORTH_ANOTHER_ITERATION * self.weight:
+            if self._gain <= ITERATION_TOLERANCE * self.weight:
                 break
             cold, tolerance, changed = False, WARM_TOLERANCE, None
         label = assignment.label
@@ -145,7 +142,7 @@ class Leiden:
         """
         steps: list[_Step] = []
         room = level.num_entries  # kept levels must halve in size, which bounds their memory
-        while len(steps) < _MAX_LEVELS:
+        while len(steps) < MAX_LEVELS:
             if (steps or changed is None) and is_small(level, assignment):
                 return self._up_and_down(level, assignment, tolerance, len(steps), everywhere, MOVED), steps
             communities, labels = group_by_label(level, assignment.label, len(assignment.mass))
@@ -160,7 +157,7 @@ class Leiden:
             finished = np.flatnonzero(parts.of_vertex == NO_INDEX)
             parts.of_vertex[finished] = np.arange(len(parts.mass), len(parts.mass) + len(finished))
             kept, finished_mass = None, level.mass[finished]
-            if level.num_entries <= max(room, _MODEST_ENTRIES):
+            if level.num_entries <= max(room, MODEST_ENTRIES):
                 kept, room = level, level.num_entries // 2
             level = aggregate(level, parts, self._team(level))
             self.report.lap("aggregation")
@@ -177,7 +174,7 @@ class Leiden:
         self, level: Level, start: Assignment, tolerance: float, depth: int, everywhere: bool, opening: int
     ) -> Outcome:
         rules = self.penalty, self.inertia, self.weight, tolerance
-        course = Course(*rules, self.seed, _MAX_LEVELS - depth, everywhere, opening)
+        course = Course(*rules, self.seed, MAX_LEVELS - depth, everywhere, opening)
         top, gain, self.seed, refined = up_and_down(level, start, course, self.report)
         self._gain += gain
         if not depth:
@@ -201,7 +198,7 @@ class Leiden:
             spread = partial(
                 _take_after_parts, step.part_of, *above, start.label, status, moved, new_counter()
             )
-            run_together(team_size(self.threads, len(step.part_of) // _TAKES_PER_ENTRY), spread)
+            run_together(team_size(self.threads, len(step.part_of) // COPIES_PER_ENTRY), spread)
             if step.level and (awake := moved & (status == BORDER)).any():
                 assignment = self._move(step.level, start, awake, status, POLISH_TOLERANCE)
                 moved |= assignment.label != start.label

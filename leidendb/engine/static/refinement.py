@@ -17,7 +17,8 @@ from leidendb.kernels.jit import inlined, kernel
 from leidendb.kernels.shuffling import shuffle
 from leidendb.kernels.threads import claim_groups, new_counter, run_together
 
-from ..graph.rows import CACHED_VERTICES, INDEX, NO_INDEX, Rows, Tally, add_to_tally, prefetch_rows
+from ..graph.rows import INDEX, NO_INDEX, Rows, Tally, add_to_tally, prefetch_rows
+from ..tuning import CACHED_VERTICES
 from .level import Groups, Level
 
 

@@ -17,23 +17,11 @@ from leidendb.kernels.jit import inlined, kernel, subroutine
 from leidendb.kernels.shuffling import following_seed
 
 from ..graph.rows import INDEX, NO_INDEX, Rows, Tally, allocate_entries
-from .aggregation import SLAB, sum_rows
+from ..tuning import LEAST_TOLERANCE, MAX_SWEEPS, MIN_PARALLEL_ENTRIES, POLISH_TOLERANCE, SLAB, TOLERANCE_DROP
+from .aggregation import sum_rows
 from .level import Groups, Level, counting_sort
-from .moving import (
-    BORDER,
-    INTERIOR,
-    MAX_SWEEPS,
-    MIN_PARALLEL_ENTRIES,
-    NUM_COUNTERS,
-    OPENED,
-    Assignment,
-    Plan,
-    Rules,
-    Shared,
-    take_chunks,
-)
+from .moving import BORDER, INTERIOR, NUM_COUNTERS, OPENED, Assignment, Plan, Rules, Shared, take_chunks
 from .refinement import Draft, Parts, merge_members, number_parts
-from .tolerances import LEAST_TOLERANCE, POLISH_TOLERANCE, TOLERANCE_DROP
 
 # The rows of the workspace. In those named first, the levels lie side by side; the others are scratch.
 _START, _STOP, _LABEL, _PART_OF = range(4)

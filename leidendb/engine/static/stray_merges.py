@@ -12,11 +12,10 @@ from leidendb.kernels.intrinsics import signed
 from leidendb.kernels.jit import kernel
 
 from ..graph.rows import INDEX, Rows, ordered_sum
+from ..tuning import STRAY_BUDGET, STRAY_LEAST_SIZE
 from .level import Level
 from .moving import Assignment
 
-_BUDGET = 5e-4  # of modularity, for all such merges together; beyond it they matter, and all are made
-_LEAST_SIZE = 3
 _SIZE, _ENTRIES, _TARGET, _LINKS = range(4)
 _SCATTERED = -1
 
@@ -31,7 +30,7 @@ def undo_stray_merges(
     strays = np.flatnonzero(old[:, _LINKS] == 1)
     own = before.mass[strays]
     gains = link[strays] - penalty * own * (after.mass[old[strays, _TARGET]] - own)
-    if not len(strays) or ordered_sum(np.maximum(gains, 0.0)) > _BUDGET * weight:
+    if not len(strays) or ordered_sum(np.maximum(gains, 0.0)) > STRAY_BUDGET * weight:
         return after.label
     apart = (old[:, _LINKS] == 1).take(before.label)
     return np.where(apart, before.label + INDEX(len(after.mass)), after.label)
@@ -57,10 +56,10 @@ def _survey(
     for vertex in range(len(before)):
         source = before[vertex]
         size, entries, target = old[source, _SIZE], old[source, _ENTRIES], old[source, _TARGET]
-        if target == _SCATTERED or old[source, _LINKS] > 1 or size < _LEAST_SIZE or entries <= 2 * size:
+        if target == _SCATTERED or old[source, _LINKS] > 1 or size < STRAY_LEAST_SIZE or entries <= 2 * size:
             continue
         rest = new[target, _SIZE] - size
-        if rest < _LEAST_SIZE or new[target, _ENTRIES] - entries <= 2 * rest:
+        if rest < STRAY_LEAST_SIZE or new[target, _ENTRIES] - entries <= 2 * rest:
             continue
         for entry in range(rows.start[vertex], rows.stop[vertex]):
             other = rows.neighbor[entry]
