@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from leidendb.errors import StoreError
 from leidendb.sql.dialect import CatalogDialect, Connection
 from leidendb.store.layout import CATALOG
-from leidendb.store.reading import connect, locate
+from leidendb.store.reading import callers_table, connect, locate
 
 _WRITES = (duckdb.StatementType.CREATE, duckdb.StatementType.INSERT)
 
@@ -42,9 +42,7 @@ class _StoreConnection(Connection):
         """A table of the caller's that is not temporary, if the last thing done here was to write."""
         with suppress(duckdb.Error):
             if any(one.type in _WRITES for one in self.database.extract_statements(self.last_statement)[-1:]):
-                query = """SELECT max(table_name) FROM duckdb_tables()
-                    WHERE database_name = 'memory' AND schema_name <> '_leidendb'"""
-                return self.database.execute(query).fetchall()[0][0]
+                return callers_table(self.database)
         return None
 
     def _catalog_now(self) -> object:

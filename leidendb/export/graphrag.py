@@ -46,7 +46,8 @@ ON low = src AND high = dst
 """
 # As GraphRAG does, this leaves out a community that has no entity or no relationship to report on.
 _COMMUNITIES = """
-WITH member AS MATERIALIZED (FROM _leidendb.hierarchy_in($version)), named AS (
+WITH moment AS (SELECT as_of FROM versions WHERE version = $version),
+member AS MATERIALIZED (FROM hierarchy_at((FROM moment))), named AS (
     SELECT community, list_sort(list(id)) AS entity_ids FROM member JOIN entities ON title = node GROUP BY community
 ), leaving AS MATERIALIZED (  -- apart, or DuckDB may first pair all the members of each community
     SELECT community, target AS node, id, text_unit_ids FROM relationships JOIN member ON node = source
@@ -60,7 +61,7 @@ WITH member AS MATERIALIZED (FROM _leidendb.hierarchy_in($version)), named AS (
     GROUP BY community
 ), kept AS MATERIALIZED (
     SELECT *, row_number() OVER (ORDER BY level, community) - 1 AS number
-    FROM _leidendb.tree_in($version) JOIN named USING (community) JOIN related USING (community)
+    FROM tree_at((FROM moment)) JOIN named USING (community) JOIN related USING (community)
     LEFT JOIN cited USING (community)
 ), family AS (
     SELECT parent AS community, list(number ORDER BY number) AS children FROM kept GROUP BY parent

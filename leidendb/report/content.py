@@ -37,7 +37,7 @@ _TRENDS = """
 """
 _ESTABLISHED = """
     CREATE TEMP TABLE established AS
-    SELECT community FROM _leidendb.confirmed_files WHERE event IN ('birth', 'split') AND community IN (
+    SELECT community FROM communities WHERE established IS NOT NULL AND community IN (
         SELECT community FROM community_stats WHERE valid_from <= $last AND coalesce(valid_to > $first, true)
     )
 """

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from leidendb.progress import progress
+from leidendb.store import community_records
 from leidendb.store.catalog import Database
 
 MEMBERS = 24
@@ -78,13 +79,6 @@ _CHANGES = """
            coalesce(list(node) FILTER (node IN (SELECT unnest($core))), [])
     FROM moved GROUP BY community, stays
 """
-_PARTS = """
-    SELECT parent, part.community, size, coalesce(list(node) FILTER (list_contains($core, node)), [])
-    FROM _leidendb.stored_tree_in($version) part
-    JOIN _leidendb.hierarchy_in($version) member ON member.community = part.community
-    WHERE part.level = 1 AND list_contains($communities, parent)
-    GROUP BY parent, part.community, size ORDER BY parent, size DESC, part.community
-"""
 
 Details = dict[int, dict[str, Any]]
 
@@ -131,7 +125,8 @@ def _add_parts(database: Database, details: Details, asked: dict[str, Any]) -> N
     places = {
         member[0]: place for id in asked["communities"] for place, member in enumerate(details[id]["members"])
     }
-    for parent, part, size, nodes in database.execute(_PARTS, asked | {"core": [*places]}).fetchall():
+    parts = community_records.parts(database, asked["communities"], asked["version"], [*places])
+    for parent, part, size, nodes in parts:
         detail = details[parent]
         detail["partCount"] = detail.get("partCount", 0) + 1
         if nodes or detail["partCount"] <= LISTED:

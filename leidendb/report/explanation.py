@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from datetime import date
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 from leidendb.errors import SettingsError, StoreError
 from leidendb.export.query_results import printable
@@ -13,41 +13,10 @@ from leidendb.results import ConfirmedEvent, counted
 from leidendb.settings import Settings
 from leidendb.sql.feed import upgrade_advice
 from leidendb.steps import Calendar
+from leidendb.store import community_records as records
 from leidendb.store.catalog import Database
 
 _LISTED = 8  # names or events in one sentence
-_LIFE = """
-SELECT version, size, _leidendb.strength(size, inner_pairs, pair_ends, nodes, pairs) AS strength,
-       2 * internal_weight / volume AS inward
-FROM (FROM _leidendb.stats WHERE community = $id)
-JOIN _leidendb.versions ON version >= valid_from AND version < coalesce(valid_to, 2147483647)
-WHERE version <= $version ORDER BY version
-"""
-_WHEREABOUTS = """
-SELECT community, count(*) FROM _leidendb.members_of($id, $held) LEFT JOIN membership_at_version($then) USING (node)
-GROUP BY ALL ORDER BY 2 DESC, 1
-"""
-_PLACES = """
-SELECT valid_from, least(valid_to - 1, $version), level, parent, size FROM _leidendb.tree
-WHERE community = $id AND valid_from <= $version ORDER BY valid_from
-"""
-_PART_WHEREABOUTS = """
-SELECT community, count(*) FROM _leidendb.members_of($id, $held) LEFT JOIN (
-    SELECT node, arg_max(community, level) AS community FROM _leidendb.hierarchy_in($then)
-    WHERE level <= (SELECT level FROM _leidendb.stored_tree_in($held) WHERE community = $id) GROUP BY node
-) USING (node)
-GROUP BY ALL ORDER BY 2 DESC, 1
-"""
-
-
-class _Place(NamedTuple):
-    """Where a community was in the tree of levels, from its first version there to its last."""
-
-    first: int
-    last: int
-    level: int
-    parent: int | None
-    size: int
 
 
 def explain(database: Database, settings: Settings, community: int, at: date | str | None) -> str:
@@ -56,28 +25,26 @@ def explain(database: Database, settings: Settings, community: int, at: date | s
     instant = None if at is None else Calendar(settings.step, settings.timezone).instant(at)
     query = "SELECT coalesce(max(version), 0) FROM versions WHERE coalesce(epoch_us(as_of) <= ?, true)"
     version = database.execute(query, [instant]).fetchall()[0][0]
-    places = [
-        _Place(*row) for row in database.execute(_PLACES, {"id": community, "version": version}).fetchall()
-    ]
+    places = records.places(database, community, version)
     asked = database, settings, community, version
     account = _PartAccount(*asked, places) if places and places[-1].level else _Account(*asked)
     return "\n".join(map(printable, account.lines()))
 
 
 class _Account:
-    _standing_heading, _whereabouts_query = "Strength", _WHEREABOUTS
+    _standing_heading, _is_part = "Strength", False
 
     def __init__(self, database: Database, settings: Settings, community: int, version: int) -> None:
         self._database, self._settings, self._id, self._version = database, settings, community, version
-        life = self._rows(_LIFE, id=community, version=version)
+        life = records.life(database, community, version)
         if not life:
             raise SettingsError(self._absence())
-        self._first, self._last = life[0][0], life[-1][0]
-        self._solid = [row for row in life if row[2] >= 1]
-        self._peak = max(size for _, size, *_ in life)
+        self._first, self._last = life[0].version, life[-1].version
+        self._solid = [row for row in life if row.strength >= 1]
+        self._peak = max(row.size for row in life)
         self._is_alive = self._last == version
         # What is left of a community at its end says little about it.
-        typical = life[-1] if self._is_alive else (self._solid or [max(life, key=lambda row: row[1])])[-1]
+        typical = life[-1] if self._is_alive else (self._solid or [max(life, key=lambda row: row.size)])[-1]
         self._shown, self._size, self._strength, self._inward = typical
 
     def lines(self) -> Iterator[str]:
@@ -143,9 +110,8 @@ class _Account:
         )
 
     def _parts(self) -> str:
-        query = "SELECT community, size FROM _leidendb.stored_tree_in($shown) WHERE parent = $id ORDER BY 2 DESC, 1"
-        rows = self._rows(query, id=self._id, shown=self._shown) if self._settings.max_size else []
-        parts = [f"{part} ({counted(size, 'member')})" for part, size in rows]
+        rows = records.parts(self._database, [self._id], self._shown) if self._settings.max_size else []
+        parts = [f"{part.community} ({counted(part.size, 'member')})" for part in rows]
         return f"Communities {_listed(parts, len(parts))}." if parts else ""
 
     def _core(self) -> str:
@@ -157,11 +123,9 @@ class _Account:
         since = self._own[0].confirmed_version if self._own else self._first
         if since >= self._shown:
             return ""
-        query = """SELECT node FROM _leidendb.members_of($id, $present)
-            ANTI JOIN _leidendb.members_of($id, $absent) USING (node) ORDER BY node"""
         parts = []
         for verb, present, absent in (("joined", self._shown, since), ("left", since, self._shown)):
-            nodes = [node for (node,) in self._rows(query, id=self._id, present=present, absent=absent)]
+            nodes = records.members_only_in(self._database, self._id, present, absent)
             parts.append(
                 f"{len(nodes):,} {verb} ({_listed(nodes, len(nodes))})" if nodes else f"nobody {verb}"
             )
@@ -206,7 +170,7 @@ class _Account:
 
     def _whereabouts(self, held: int, then: int, outside: str) -> str:
         """Where those who were members in version `held` were in version `then`."""
-        places = self._rows(self._whereabouts_query, id=self._id, held=held, then=then)
+        places = records.whereabouts(self._database, self._id, held, then, self._is_part)
         named = [place for place in places if place[0] not in (None, self._id)][:3]
         named += [place for place in places if place[0] in (None, self._id)]
         words = {None: outside, self._id: "were in this community"}
@@ -220,9 +184,7 @@ class _Account:
         return f"of its {sum(count for _, count in places):,}, {text}".replace(" 1 were", " 1 was")
 
     def _absence(self) -> str:
-        query = """SELECT valid_from FROM _leidendb.stats_files WHERE community = $id
-            UNION ALL SELECT valid_from FROM _leidendb.tree_files WHERE community = $id ORDER BY 1 LIMIT 1"""
-        for (born,) in self._rows(query, id=self._id):
+        if born := records.first_version(self._database, self._id):
             return f"Community {self._id} first had members by {self._when(born)}. Give that time, or a later one."
         return (
             f"There is no community {self._id}. `leidendb events STORE --confirmed` lists those that matter."
@@ -239,10 +201,15 @@ class _Account:
 class _PartAccount(_Account):
     """Of a community below level 0, where there are neither strengths nor events."""
 
-    _standing_heading, _whereabouts_query = "Place", _PART_WHEREABOUTS
+    _standing_heading, _is_part = "Place", True
 
     def __init__(
-        self, database: Database, settings: Settings, community: int, version: int, places: list[_Place]
+        self,
+        database: Database,
+        settings: Settings,
+        community: int,
+        version: int,
+        places: list[records.Place],
     ) -> None:
         self._database, self._settings, self._id, self._version = database, settings, community, version
         self._places, self._first = places, places[0].first

@@ -11,18 +11,16 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 import pyarrow as pa
 
 from leidendb.progress import logger
 from leidendb.store import disk
 from leidendb.store.layout import File
-from leidendb.store.transaction import Transaction
+from leidendb.store.stored_timeline import Arrays, StoredTimeline
 
 # Raise this when the arrays of the engine, the tracker or the loader change their meaning.
 STATE_FORMAT = "2"
 KINDS = ("state", "graph")
-Arrays = dict[str, np.ndarray]
 
 
 class Checkpoint(NamedTuple):
@@ -31,34 +29,34 @@ class Checkpoint(NamedTuple):
     graph: Arrays | None
 
 
-def save(transaction: Transaction, checkpoint: Checkpoint) -> None:
-    transaction.drop(file for file in transaction.files_of(*KINDS) if file.first == checkpoint.version)
-    _write(transaction, "state", checkpoint.version, checkpoint.state)
+def save(stored: StoredTimeline, checkpoint: Checkpoint) -> None:
+    stored.transaction.drop(file for file in stored.files_of(*KINDS) if file.first == checkpoint.version)
+    _write(stored, "state", checkpoint.version, checkpoint.state)
     if checkpoint.graph is not None:
-        transaction.drop(transaction.files_of("graph"))
-        _write(transaction, "graph", checkpoint.version, {"graph": checkpoint.graph})
+        stored.transaction.drop(stored.files_of("graph"))
+        _write(stored, "graph", checkpoint.version, {"graph": checkpoint.graph})
 
 
-def nearest(transaction: Transaction, before: int) -> Checkpoint | None:
+def nearest(stored: StoredTimeline, before: int) -> Checkpoint | None:
     """The newest sound checkpoint of a version below `before`."""
-    states = [file for file in transaction.files_of("state") if file.first < before]
+    states = [file for file in stored.files_of("state") if file.first < before]
     for file in sorted(states, key=lambda file: -file.first):
-        if state := _read(transaction, file):
-            beside = [other for other in transaction.files_of("graph") if other.first == file.first]
-            graph = _read(transaction, beside[0]) if beside else None
+        if state := _read(stored, file):
+            beside = [other for other in stored.files_of("graph") if other.first == file.first]
+            graph = _read(stored, beside[0]) if beside else None
             return Checkpoint(file.first, state, graph["graph"] if graph else None)
     return None
 
 
-def drop_from(transaction: Transaction, version: int) -> None:
-    transaction.drop(file for file in transaction.files_of(*KINDS) if file.first >= version)
+def drop_from(stored: StoredTimeline, version: int) -> None:
+    stored.transaction.drop(file for file in stored.files_of(*KINDS) if file.first >= version)
 
 
-def thin_out(transaction: Transaction, open_version: int) -> None:
+def thin_out(stored: StoredTimeline, open_version: int) -> None:
     """Keeps the newest, and the oldest of each band of ages: 1 to 3, 4 to 15, 16 to 63 versions, and so on."""
-    versions = sorted({file.first for file in transaction.files_of("state")}, reverse=True)
+    versions = sorted({file.first for file in stored.files_of("state")}, reverse=True)
     kept = {*versions[:1], *{_band(open_version - version): version for version in versions}.values()}
-    transaction.drop(file for file in transaction.files_of(*KINDS) if file.first not in kept)
+    stored.transaction.drop(file for file in stored.files_of(*KINDS) if file.first not in kept)
 
 
 def waypoints(open_version: int) -> Iterator[int]:
@@ -73,7 +71,7 @@ def _band(age: int) -> int:
     return (age.bit_length() + 1) // 2
 
 
-def _write(transaction: Transaction, kind: str, version: int, owners: dict[str, Arrays]) -> None:
+def _write(stored: StoredTimeline, kind: str, version: int, owners: dict[str, Arrays]) -> None:
     arrays = {f"{owner}.{name}": array for owner, named in owners.items() for name, array in named.items()}
     columns = {  # copies, as the owners go on
         name: pa.LargeListArray.from_arrays([0, array.size], pa.array(array.flatten()))
@@ -86,12 +84,13 @@ def _write(transaction: Transaction, kind: str, version: int, owners: dict[str, 
         disk.write_arrow(path, table)
         return 1
 
+    transaction = stored.transaction
     transaction.in_background(lambda: transaction.add_file(kind, version, version, write))
 
 
-def _read(transaction: Transaction, file: File) -> dict[str, Arrays] | None:
+def _read(stored: StoredTimeline, file: File) -> dict[str, Arrays] | None:
     """Drops the file, and returns None, if it cannot be used. The arrays may be read-only."""
-    path = transaction.root / file.path
+    path = stored.transaction.root / file.path
     try:
         if disk.checksum(path) != file.sha256:
             raise OSError("its checksum is wrong")
@@ -103,7 +102,7 @@ def _read(transaction: Transaction, file: File) -> dict[str, Arrays] | None:
         logger.warning(
             "%s cannot be used (%s), so it is rebuilt from the log.", path, error.strerror or error
         )
-        transaction.drop([file])
+        stored.transaction.drop([file])
         return None
     owners: dict[str, Arrays] = {}
     for name, shape in json.loads(table.schema.metadata[b"shapes"]).items():

@@ -11,14 +11,16 @@ from leidendb.errors import StoreError
 from leidendb.progress import logger
 from leidendb.store import catalog, damage, intervals, log
 from leidendb.store.layout import HISTORY, INTERVALS, File
+from leidendb.store.stored_timeline import StoredTimeline
 from leidendb.store.transaction import Transaction
 
 FAN_IN = 8
 SMALL_ROWS = 20_000  # rewriting this many costs no more than opening a few files
 
 
-def cut_history(transaction: Transaction, first_dropped: int) -> None:
-    reaching = [file for file in transaction.files_of(*HISTORY) if file.last >= first_dropped]
+def cut_history(stored: StoredTimeline, first_dropped: int) -> None:
+    transaction = stored.transaction
+    reaching = [file for file in stored.files_of(*HISTORY) if file.last >= first_dropped]
     for file in reaching:
         if file.first < first_dropped:
             rows = intervals.until(file.kind, log.read_whole(transaction.root, file), first_dropped - 1)

@@ -56,6 +56,12 @@ def connect(path: str | os.PathLike[str]) -> catalog.Database:
     return database
 
 
+def callers_table(database: catalog.Database) -> str | None:
+    """One of the tables that the caller made in a connection, and that are not temporary."""
+    query = "SELECT max(table_name) FROM duckdb_tables() WHERE database_name = 'memory' AND schema_name <> '_leidendb'"
+    return database.execute(query).fetchall()[0][0]
+
+
 def _copy_whole(database: catalog.Database) -> bool:
     """Copying a view opens one of its files."""
     try:

@@ -16,7 +16,7 @@ from leidendb.kernels.sorting import sorted_by_high_half
 from leidendb.kernels.threads import run_together, team_size
 from leidendb.store import intervals, memory
 from leidendb.store.layout import HISTORY, INTERVALS, KINDS, TIME
-from leidendb.store.transaction import Transaction
+from leidendb.store.stored_timeline import StoredTimeline
 from leidendb.store.version_bounds import Steps
 from leidendb.timeline.loader import Arrays
 from leidendb.timeline.loader.names import Names
@@ -60,14 +60,9 @@ class HistoryWriter:
     """Writes versions from `first` on. `before` is the version before that."""
 
     def __init__(
-        self,
-        transaction: Transaction,
-        steps: Steps,
-        names: Names,
-        first: int,
-        before: Summary,
+        self, stored: StoredTimeline, steps: Steps, names: Names, first: int, before: Summary
     ) -> None:
-        self._transaction, self._steps, self._names = transaction, steps, names
+        self._stored, self._transaction, self._steps, self._names = stored, stored.transaction, steps, names
         self._first = self._segment_start = first
         self._changes: list[tuple[float, ...]] = [(first - 1, 0, 0, *before)]
         self._parts: dict[str, _Parts] = defaultdict(list)
@@ -144,8 +139,7 @@ class HistoryWriter:
             "basis": np.full(len(versions), basis),
             "digest": digests[latest] * is_change,
         }
-        self._transaction.drop_versions(self._first)
-        self._transaction.insert("versions", pa.table(rows))
+        self._stored.replace_versions(self._first, pa.table(rows))
         self.end_segment(steps.count)
         return rows["digest"]
 

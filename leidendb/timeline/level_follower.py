@@ -13,7 +13,7 @@ from leidendb.engine.hierarchy.descent import descend
 from leidendb.engine.hierarchy.tree import Tree, TreeChange, leaves
 from leidendb.engine.hierarchy.tree_arrays import book_edges
 from leidendb.engine.run_settings import Settings as RunSettings
-from leidendb.store.catalog import Database
+from leidendb.store.stored_timeline import StoredLevels
 from leidendb.timeline.loader import Arrays, Edges
 from leidendb.timeline.loader.names import Names
 from leidendb.tracking import Step, Tracker, level_matching
@@ -26,7 +26,6 @@ _ROW = np.dtype(
     + [(name, np.int32) for name in ("level", "size", "valid_from", "was_top")]
 )
 _STAY = np.dtype([("id", np.int64), ("valid_from", np.int32)])  # a vertex's open row of the leaves
-_VALID = "valid_from <= $version AND coalesce(valid_to, 2147483647) > $version"
 
 
 class LevelFollower:
@@ -199,20 +198,13 @@ class LevelFollower:
         }
 
 
-def stored_levels(database: Database, version: int, num_vertices: int) -> tuple[Arrays, int]:
-    """The state of a follower that was given the stored levels of a version, and the highest id until then."""
-    queries = (
-        f"""SELECT community, level, coalesce(parent, 0) AS parent, valid_from,
-                   community IN (SELECT community FROM _leidendb.stats_files WHERE valid_from <= $version) AS was_top
-            FROM _leidendb.tree WHERE {_VALID} ORDER BY community""",
-        f"SELECT vertex, community, valid_from FROM _leidendb.leaves WHERE {_VALID}",
-        "SELECT coalesce(max(community), 0) AS id FROM _leidendb.tree_files WHERE valid_from <= $version",
-    )
-    tree, stays, highest = (database.execute(query, {"version": version}).fetchnumpy() for query in queries)
+def state_from(stored: StoredLevels, num_vertices: int) -> Arrays:
+    """The state of a follower that was given these levels."""
+    tree, stays, _ = stored
     state = {name: np.r_[0, column].astype(np.int64) for name, column in tree.items()}
     ids = state["id"] = state.pop("community")
     state["parent"], state["free"] = ids.searchsorted(state["parent"]), np.zeros(0, np.int64)
     for name, column in (("leaf", ids.searchsorted(stays["community"])), ("leaf_from", stays["valid_from"])):
         state[name] = np.zeros(num_vertices, np.int32)
         state[name][stays["vertex"]] = column
-    return state, int(highest["id"][0])
+    return state

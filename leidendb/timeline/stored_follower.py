@@ -6,27 +6,23 @@ import numpy as np
 import pyarrow as pa
 
 from leidendb.engine.core import Engine
-from leidendb.store import log
 from leidendb.store.checkpoints import Checkpoint
-from leidendb.store.layout import HISTORY
-from leidendb.store.transaction import Transaction
+from leidendb.store.stored_timeline import StoredTimeline
 from leidendb.timeline.follower import Follower, engine_options
-from leidendb.timeline.level_follower import stored_levels
+from leidendb.timeline.level_follower import state_from
 from leidendb.timeline.loader import Edges, Loader
 from leidendb.timeline.loader.names import Names
-from leidendb.timeline.stored_history import StoredHistory, stored_names
+from leidendb.timeline.stored_history import StoredHistory
 from leidendb.tracking import Claims, Step
 
 
 class StoredFollower(Follower):
-    def __init__(self, transaction: Transaction, handover: int, last: int) -> None:
+    def __init__(self, stored: StoredTimeline, handover: int, last: int) -> None:
         """It can go as far as version `last`, and give its checkpoint at `handover`."""
-        for file in transaction.files_of(*HISTORY):
-            log.verified(transaction.root, file)
-        settings, database = transaction.settings, transaction.database
-        self._database, names = database, Names()
-        names.number(names.keys(pa.chunked_array([stored_names(database, 0, handover)])))
-        super().__init__(settings, Loader(settings.repeats == "once", names), StoredHistory(database, last))
+        stored.verify()
+        self._stored, settings, names = stored, stored.settings, Names()
+        names.number(names.keys(pa.chunked_array([stored.names(0, handover)])))
+        super().__init__(settings, Loader(settings.repeats == "once", names), StoredHistory(stored, last))
 
     def _track(self, edges: Edges) -> Step:
         self.engine.expected = self.version
@@ -47,6 +43,7 @@ class StoredFollower(Follower):
         for name in ("vertex_label", "community_label"):
             state["tracker"][name] = label_of[state["tracker"][name]]
         if self._settings.max_size:
-            state["levels"], highest = stored_levels(self._database, self.version, edges.num_vertices)
-            state["tracker"]["counters"][1] = highest + 1  # the next id
+            levels = self._stored.levels(self.version)
+            state["levels"] = state_from(levels, edges.num_vertices)
+            state["tracker"]["counters"][1] = levels.highest_id + 1  # the next id
         return Checkpoint(self.version, state, self.loader.graph_state(self._settings.window is not None))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from leidendb.progress import logger
 from leidendb.sql.feed import upgrade_advice
+from leidendb.store.stored_timeline import StoredTimeline
 from leidendb.store.transaction import Transaction
 from leidendb.store.version_bounds import Steps
 
@@ -16,9 +17,10 @@ def upgrade_history(transaction: Transaction) -> bool:
     if not transaction.recall("upgrade", lambda: upgrade_advice(transaction.database)):
         transaction.remember("upgrade", None)
         return False
-    from leidendb.timeline.history_run import complete_history
+    from leidendb.timeline.history_run import HistoryRun
 
-    complete_history(transaction, Steps(transaction.settings, head.first_time, head.last_time))
+    steps = Steps(transaction.settings, head.first_time, head.last_time)
+    HistoryRun(StoredTimeline(transaction), steps, None).complete()
     transaction.publish()
     logger.info("The stored versions of %s now have strengths and confirmed events.", transaction.root)
     return True

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -30,16 +29,14 @@ from leidendb.settings import Settings
 from leidendb.sources.files.listing import named_files
 from leidendb.sources.protocol import Source
 from leidendb.steps import DAY, Calendar, to_datetime, to_instant
-from leidendb.store import catalog, checkpoints, compaction, disk, log, memory
+from leidendb.store import catalog, compaction, disk, log, memory
 from leidendb.store.catalog import Database, Head, Manifest
 from leidendb.store.layout import KINDS, TIME, File
 from leidendb.store.transaction import Resources, Transaction, transaction
 from leidendb.store.transaction.cleanup import sweep
 from leidendb.store.version_bounds import Steps
+from leidendb.timeline.update import Updater
 from leidendb.timeline.upgrade import upgrade_history
-
-if TYPE_CHECKING:
-    from leidendb.timeline.history_run import Pipeline
 
 _FURTHEST_ADVANCE = 3_653 * DAY
 # What a rebuilt store takes from the other's catalog. All of it then belongs to its first commit.
@@ -63,7 +60,7 @@ class Change:
 class Writer:
     def __init__(self, root: Path, settings: Settings) -> None:
         self._root, self._settings = root, settings
-        self._warm: tuple[Head, Pipeline] | None = None  # valid while that commit is the newest
+        self._warm: tuple[Head, Updater] | None = None  # valid while that commit is the newest
         self._started = 0.0
 
     def ingest(self, sources: Sequence[Source], resources: Resources, policy: Policy) -> Commit:
@@ -170,27 +167,18 @@ class Writer:
         """Brings the history up to date with the log as `current` has it, and publishes both."""
         old, span = current.head, time_span(current, change.advanced_to, change.retracted_advances)
         warm, self._warm = self._warm, None  # a failure must not leave an engine that is ahead of the store
-        pipeline = warm[1] if warm and warm[0] == old and span else None
+        updater = warm[1] if warm and warm[0] == old else Updater()
         del warm
         if span is None:
-            versions, replayed_from = 0, 1 if old.versions else None
             _end_history(current)
-        else:
-            steps = Steps(current.settings, *span)
-            versions, (first, replayed_from) = steps.count, _rewritten(steps, old, change.since)
-            if first <= versions:
-                from leidendb.timeline.history_run import Pipeline
-
-                memory.give_back(change.rows)
-                pipeline = pipeline or Pipeline()
-                pipeline.run(current, steps, first, resources.threads)
-
+        memory.give_back(change.rows)
+        versions, replayed_from = updater.update(current, span, change.since, resources.threads)
         with memory.handed_over(change.rows):
             compaction.compact(current, versions)
         head = Head(old.commit_id + 1, _now(), versions, *(span or (None, None)))
         current.insert("commits", _commit_row(head, change, replayed_from))
         current.publish()
-        self._warm = (head, pipeline) if pipeline else None
+        self._warm = head, updater
         counts = change.rows, change.rejected_rows, change.repeated_rows
         seconds = time.perf_counter() - self._started
         return Commit(head.commit_id, versions, *counts, replayed_from, seconds, change.retracted_rows)
@@ -211,25 +199,10 @@ def time_span(
 
 def _end_history(current: Transaction) -> None:
     """A store without rows has no versions, and no time that an advance could have moved."""
-    checkpoints.drop_from(current, 0)
-    compaction.cut_history(current, 1)
-    current.drop_versions(1)
     current.edit(
         "UPDATE _leidendb.commits SET retracted_by = ? WHERE advanced_to IS NOT NULL AND retracted_by IS NULL",
         [current.head.commit_id + 1],
     )
-
-
-def _rewritten(steps: Steps, old: Head, since: int | None) -> tuple[int, int | None]:
-    """The first version to compute, and the same again if it was closed."""
-    if old.first_time is None:
-        return 1, None
-    if steps.version_of(old.first_time) != 1:  # all are numbered anew
-        return 1, 1
-    first = old.versions + 1 if steps.count >= old.versions else steps.count
-    if since is not None:
-        first = min(first, int(steps.version_of(since)))
-    return first, first if first < old.versions else None
 
 
 def _now() -> int:
