@@ -6,11 +6,12 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 from leidendb.api.export import ExportMethods
 from leidendb.api.handle import StrPath, checked_resources
 from leidendb.api.ingest import IngestMethods
+from leidendb.api.keywords import SettingKeywords
 from leidendb.api.query import QueryMethods
 from leidendb.api.upkeep import UpkeepMethods
 from leidendb.errors import SettingsError, StoreError
@@ -28,13 +29,13 @@ class Store(IngestMethods, QueryMethods, ExportMethods, UpkeepMethods):
     It holds no lock between calls, and keeps the engine warm from one ingest to the next until it is closed.
     """
 
-    def rebuild(self, path: StrPath, **settings: Any) -> Store:
+    def rebuild(self, path: StrPath, **settings: Unpack[SettingKeywords]) -> Store:
         """Makes a new store from the same log. Settings that are not given stay as they are here."""
         with connect(self.path) as database:
             wanted = changed(catalog.read_settings(database), settings)
             return _adopted(self.path, database, path, wanted, self._resources, "rebuild")[0]
 
-    def recover(self, path: StrPath, **settings: Any) -> Recovery:
+    def recover(self, path: StrPath, **settings: Unpack[SettingKeywords]) -> Recovery:
         """Makes a new store from what is left of this one. `leidendb.recover` does that for one that cannot open."""
         return recover(self.path, path, **vars(self._resources), **settings)
 
@@ -64,7 +65,7 @@ def create(
     threads: int | None = None,
     memory_limit: str | None = None,
     wait: float | None = None,
-    **settings: Any,
+    **settings: Unpack[SettingKeywords],
 ) -> Store:
     """Makes a store with these settings, or opens the one that is there if it does not contradict them."""
     with provisional(path, settings, threads=threads, memory_limit=memory_limit, wait=wait) as store:
@@ -77,7 +78,7 @@ def open(
     threads: int | None = None,
     memory_limit: str | None = None,
     wait: float | None = None,
-    **settings: Any,
+    **settings: Unpack[SettingKeywords],
 ) -> Store:
     """Opens a store. A write waits up to `wait` seconds for another writer; None waits for ever."""
     store = Store(path, threads=threads, memory_limit=memory_limit, wait=wait)
@@ -92,7 +93,7 @@ def recover(
     threads: int | None = None,
     memory_limit: str | None = None,
     wait: float | None = None,
-    **settings: Any,
+    **settings: Unpack[SettingKeywords],
 ) -> Recovery:
     """Makes a new store from what is left of a damaged one, even without its catalog, and leaves that as it is.
 

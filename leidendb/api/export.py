@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from datetime import date, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
 from leidendb.api.handle import Handle, StrPath
+from leidendb.api.keywords import ReportKeywords
 
 if TYPE_CHECKING:
     from leidendb.report.notebook import Report
@@ -16,12 +17,12 @@ if TYPE_CHECKING:
 
 class ExportMethods(Handle):
     @overload
-    def report(self, path: StrPath, **options: Any) -> Path: ...
+    def report(self, path: StrPath, **options: Unpack[ReportKeywords]) -> Path: ...
 
     @overload
-    def report(self, path: None = None, **options: Any) -> Report: ...
+    def report(self, path: None = None, **options: Unpack[ReportKeywords]) -> Report: ...
 
-    def report(  # type: ignore[misc]  # the overloads only tell what is returned
+    def report(
         self,
         path: StrPath | None = None,
         *,

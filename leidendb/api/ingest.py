@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from threading import Event
-from typing import Any, Literal, overload
+from typing import Any, Literal, Unpack, overload
 
 from leidendb.api.handle import Handle, checked_threads
+from leidendb.api.keywords import IngestKeywords, ReadKeywords, SourceKeywords
 from leidendb.errors import SettingsError
 from leidendb.progress import logger
 from leidendb.results import Commit, ConfirmedEvent, Preview
@@ -21,16 +22,20 @@ from leidendb.steps import Calendar
 
 class IngestMethods(Handle):
     @overload
-    def ingest(self, *sources: object, dry_run: Literal[False] = False, **options: Any) -> Commit: ...
+    def ingest(
+        self, *sources: object, dry_run: Literal[False] = False, **options: Unpack[IngestKeywords]
+    ) -> Commit: ...
     @overload
-    def ingest(self, *sources: object, dry_run: Literal[True], **options: Any) -> Preview: ...
+    def ingest(
+        self, *sources: object, dry_run: Literal[True], **options: Unpack[IngestKeywords]
+    ) -> Preview: ...
     def ingest(
         self,
         *sources: object,
         dry_run: bool = False,
         allow_gaps: bool = False,
         threads: int | None = None,
-        **options: Any,
+        **options: Unpack[SourceKeywords],
     ) -> Commit | Preview:
         """Adds the rows of files, folders, globs, frames or databases in one commit. Known content adds nothing.
 
@@ -62,7 +67,7 @@ class IngestMethods(Handle):
         stop: Event | None = None,
         allow_gaps: bool = False,
         on_event: Callable[[ConfirmedEvent], object] | None = None,
-        **options: Any,
+        **options: Unpack[ReadKeywords],
     ) -> None:
         """Ingests what is new, at once and then on a schedule, until `stop` is set. Takes the options of `ingest`.
 
