@@ -38,7 +38,7 @@ class LevelFollower:
         state: Mapping[str, NDArray] | None,
     ) -> None:
         self._max_size, self._engine, self._names = max_size, engine, names
-        self._fresh_ids = tracker.share_ids(self._bequests)
+        self._fresh_ids = tracker.share_ids(self._inherited_ids)
         self._rows = JournaledArray(_ROW)  # by slot
         self._stays = JournaledArray(_STAY)  # by vertex
         self._slot_of = JournaledArray(np.int32)  # by id
@@ -118,7 +118,7 @@ class LevelFollower:
         digests = b"".join([hashlib.md5(name.encode(), usedforsecurity=False).digest() for name in names])
         return np.frombuffer(digests, ">u8")[::2].astype(np.uint64)
 
-    def _bequests(self, vertices: NDArray, group: NDArray, size: NDArray) -> tuple[NDArray, NDArray]:
+    def _inherited_ids(self, vertices: NDArray, group: NDArray, size: NDArray) -> tuple[NDArray, NDArray]:
         """The new communities of level 0 that were parts until now, and their ids.
 
         An id that has ended at level 0 does not come back this way: there, a merge is final.

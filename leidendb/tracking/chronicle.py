@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,23 +11,10 @@ from numpy.typing import NDArray
 from leidendb.tracking.arrays import Columns, tally
 from leidendb.tracking.confirmation import SOLID, WEAK, Confirmer
 from leidendb.tracking.events import DEATH, MERGE
-from leidendb.tracking.matching import main_partners
+from leidendb.tracking.matching import majority
 from leidendb.tracking.recall import Groups, Recall
 from leidendb.tracking.tracker import NO_CLAIMS, Step, Tracker
 from leidendb.tracking.transition import Claims, Partition
-
-
-class CountedPartition(Partition, Protocol):
-    """No count of pairs includes self-loops."""
-
-    @property
-    def num_live_vertices(self) -> int: ...
-
-    @property
-    def num_pairs(self) -> int: ...
-
-    def pair_totals(self, labels: NDArray) -> tuple[NDArray, NDArray]:
-        """The pairs inside each, and the sum of its members' numbers of neighbours."""
 
 
 class Chronicle:
@@ -44,19 +30,13 @@ class Chronicle:
         if state:
             self.confirmer.restore(state["confirmer"])
             self._recall.restore(state["recall"])
-        self._journaled = (
-            self.confirmer.standing,
-            self.confirmer.stays,
-            self._recall.portraits,
-            self._recall.current,
-        )
-        self._saved = self.confirmer.ledger, self._recall.album
+        self._journaled = (*self.confirmer.journaled, *self._recall.journaled)
+        self._saved = self.confirmer.progress, self._recall.remembered
 
     def wait(self, until: int, partition: Partition) -> None:
         """Let versions pass in which nothing changed. `partition` must be as it was at the last step."""
-        members = partial(self._members, partition)
-        self.confirmer.wait(until, members)
-        self._portray(np.zeros(0, np.int64), partition)
+        self.confirmer.wait(until, partial(self._members, partition))
+        self._record(np.zeros(0, np.int64), partition)
 
     def step(
         self,
@@ -64,7 +44,7 @@ class Chronicle:
         vertices: NDArray,
         labels: NDArray,
         touched: NDArray,
-        partition: CountedPartition,
+        partition: Partition,
         claims: Claims | None = None,
     ) -> Step:
         """As `Tracker.step`, after a `wait` up to the version before. Given `claims` take the place of recall's."""
@@ -80,18 +60,18 @@ class Chronicle:
         )
         if self._recalls:
             self._recall.retire(version, events["community"][np.isin(events["event"], (MERGE, DEATH))])
-            self._portray(step.flows["to_community"], partition)
+            self._record(step.flows["to_community"], partition)
         return step
 
     def savepoint(self) -> None:
         self.tracker.savepoint()
-        self._saved = self.confirmer.ledger, self._recall.album
+        self._saved = self.confirmer.progress, self._recall.remembered
         for array in self._journaled:
             array.journal = []
 
     def rollback(self) -> None:
         self.tracker.rollback()
-        self.confirmer.ledger, self._recall.album = self._saved
+        self.confirmer.progress, self._recall.remembered = self._saved
         for array in self._journaled:
             array.undo()
         self.release()
@@ -105,7 +85,7 @@ class Chronicle:
         return {
             "tracker": self.tracker.state(),
             "confirmer": self.confirmer.state(),
-            "recall": self._recall.state(self.confirmer.ledger.version),
+            "recall": self._recall.state(self.confirmer.progress.version),
         }
 
     def _members(self, partition: Partition, ids: NDArray) -> NDArray:
@@ -124,23 +104,22 @@ class Chronicle:
         size = partition.totals(labels)[0]
         labels, size = labels[size >= self._min_size], size[size >= self._min_size]
         vertices, group = partition.members(labels), np.arange(len(labels)).repeat(size)
-        pairs, shared = tally(group << 32 | self.tracker.ids_of(vertices))
-        own, _ = main_partners(pairs >> 32, pairs & (2**32 - 1), shared, size)
+        own = majority(group, self.tracker.ids_of(vertices), size)
         claimants, ids = self._recall.recognise(version, Groups(vertices, group, own, size))
         return Claims(labels[claimants], ids)
 
-    def _portray(self, regrouped: NDArray, partition: Partition) -> None:
+    def _record(self, regrouped: NDArray, partition: Partition) -> None:
         """Of those whose members changed, and those that have just been established."""
         established = self.confirmer.take_established()
         if not self._recalls:
             return
-        for version, ids in (established or {self.confirmer.ledger.version: regrouped[:0]}).items():
+        for version, ids in (established or {self.confirmer.progress.version: regrouped[:0]}).items():
             ids = tally(np.r_[ids, regrouped])[0]
             state = self.confirmer.state_of(ids)
             alive = (state == SOLID) | (state == WEAK)
             if len(ids := ids[alive]):
                 vertices = self._members(partition, ids)
                 group = ids.searchsorted(self.confirmer.stays.community(vertices))
-                self._recall.portray(
+                self._recall.record(
                     version, Groups(vertices, group, ids, np.bincount(group)), state[alive] == SOLID
                 )

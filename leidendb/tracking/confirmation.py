@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from leidendb.tracking.arrays import Columns, JournaledArray, tally
 from leidendb.tracking.candidates import CANDIDATE, as_candidates, relisted
 from leidendb.tracking.events import BIRTH, DEATH, GROW, MERGE, RESURGENCE, SPLIT
-from leidendb.tracking.matching import main_partners
+from leidendb.tracking.matching import majority
 from leidendb.tracking.stays import Stays
 from leidendb.tracking.strength import measure
 from leidendb.tracking.tracker import Step
@@ -33,7 +33,7 @@ _BOUNDS = np.array([MERGE, RESURGENCE, GROW], np.int8)
 Members = Callable[[NDArray], NDArray]  # from ids in use to their vertices, in any order
 
 
-class _Ledger(NamedTuple):
+class _Progress(NamedTuple):
     """What a step replaces rather than edits, so that a savepoint need only keep it."""
 
     version: int = 0
@@ -50,7 +50,8 @@ class Confirmer:
         self._settle, self._min_size, self._absence = settle, min_size, absence
         self.standing = JournaledArray(_STANDING)  # by id
         self.stays = Stays()
-        self.ledger = _Ledger()
+        self.journaled = self.standing, self.stays
+        self.progress = _Progress()
         self._confirmed: list[NDArray] = []
         self._established: dict[int, NDArray] = {}
 
@@ -63,19 +64,15 @@ class Confirmer:
         self.standing.reserve(int(opened[-1]["community"]) + 1 if len(opened) else 0)
         vertices, left = self.stays.move(version, step.joined, step.left["vertex"])
 
-        self.ledger = _Ledger(self.ledger.version, nodes, pairs, *self.ledger[3:])
+        self.progress = _Progress(self.progress.version, nodes, pairs, *self.progress[3:])
         ends, returns, resizings = events["event"].searchsorted(_BOUNDS).tolist()
         if returns < resizings:
             self._call_off_ends(events["community"][returns:resizings])
         if len(weakened := (ended := events["community"][ends:returns])):
             ended = ended[_is_alive(self.state_of(ended))]
             weakened = ended[self.state_of(ended) == SOLID]
-        state = self.state_of(opened["community"])
-        if np.count_nonzero(state):
+        if np.count_nonzero(state := self.state_of(opened["community"])):
             weakened = np.concatenate((weakened, self._measure_established(opened, state, ended)))
-            unproven = opened[(state == UNPROVEN) | (state == ENDED)]
-        else:
-            unproven = opened
         if len(weakened):
             living = weakened[np.isin(weakened, opened["community"])]
             stayers = np.setdiff1d(members(living), vertices, assume_unique=True)
@@ -85,29 +82,28 @@ class Confirmer:
             )
         if len(ended):
             self._begin_ends(version, ended)
-        candidates = relisted(
-            self.ledger.candidates, step.stats_closed["community"], unproven, version, self._absence
-        )
-        self.ledger = self.ledger._replace(candidates=candidates)
+        closed, unproven = step.stats_closed["community"], opened[(state == UNPROVEN) | (state == ENDED)]
+        candidates = relisted(self.progress.candidates, closed, unproven, version, self._absence)
+        self.progress = self.progress._replace(candidates=candidates)
         self.wait(version, members)
 
     def wait(self, until: int, members: Members) -> None:
         """Count the versions up to `until`, in which the graph is as it is now."""
-        while (ledger := self.ledger).version < until:
-            candidates = ledger.candidates
+        while (progress := self.progress).version < until:
+            candidates = progress.candidates
             strengths, num_solid = self._strength(candidates)
-            if not (ledger.ending or num_solid):
-                self.ledger = _Ledger(until, *ledger[1:])
+            if not (progress.ending or num_solid):
+                self.progress = _Progress(until, *progress[1:])
                 return
             solid = (strengths >= 1) & (candidates["size"] >= self._min_size)
             candidates = candidates.copy()
-            ending = np.fromiter(ledger.ending, np.int64, len(ledger.ending))
+            ending = np.fromiter(progress.ending, np.int64, len(progress.ending))
             due = self.standing.read(ending)["ended"] + self._settle - 1
-            proven = ledger.version + self._settle - candidates["solid_versions"][solid]
+            proven = progress.version + self._settle - candidates["solid_versions"][solid]
             version = int(min(due.min(initial=until), proven.min(initial=until)))
-            candidates["solid_versions"] += solid * (version - ledger.version)
+            candidates["solid_versions"] += solid * (version - progress.version)
             ready = candidates["solid_versions"] >= self._settle
-            self.ledger = ledger._replace(version=version, candidates=candidates[~ready])
+            self.progress = progress._replace(version=version, candidates=candidates[~ready])
             if ready.any():
                 self._establish(candidates[ready], strengths[ready], members)
             if len(ending := ending[due == version]):
@@ -127,31 +123,26 @@ class Confirmer:
         return established
 
     def state(self) -> Columns:
-        ledger, known = self.ledger, self.standing.values["state"].nonzero()[0]
-        cores = sorted(ledger.cores)
+        progress, known = self.progress, self.standing.values["state"].nonzero()[0]
+        cores = sorted(progress.cores)
         return {
-            "counters": np.array([*ledger[:3], len(self.standing.values)], np.int64),
-            "candidates": ledger.candidates.view(np.int64),
+            "counters": np.array([*progress[:3], len(self.standing.values)], np.int64),
+            "candidates": progress.candidates.view(np.int64),
             "known": known,
             **{name: self.standing.values[name][known] for name in _STANDING.names or ()},
             "core_ids": np.array(cores, np.int64),
-            "core_sizes": np.array([len(ledger.cores[id]) for id in cores], np.int64),
-            "core_members": np.concatenate([np.zeros(0, np.int32), *(ledger.cores[id] for id in cores)]),
-            "ending": np.array(sorted(ledger.ending.items()), np.int64).ravel(),
+            "core_sizes": np.array([len(progress.cores[id]) for id in cores], np.int64),
+            "core_members": np.concatenate([np.zeros(0, np.int32), *(progress.cores[id] for id in cores)]),
+            "ending": np.array(sorted(progress.ending.items()), np.int64).ravel(),
             **self.stays.state(),
         }
 
     def restore(self, state: Mapping[str, NDArray]) -> None:
         version, nodes, pairs, ids = state["counters"].tolist()
         cores = np.split(state["core_members"], state["core_sizes"].cumsum())
-        self.ledger = _Ledger(
-            version,
-            nodes,
-            pairs,
-            state["candidates"].view(CANDIDATE),
-            dict(zip(state["core_ids"].tolist(), cores, strict=False)),
-            dict(state["ending"].reshape(-1, 2).tolist()),
-        )
+        by_id = dict(zip(state["core_ids"].tolist(), cores, strict=False))
+        ending = dict(state["ending"].reshape(-1, 2).tolist())
+        self.progress = _Progress(version, nodes, pairs, state["candidates"].view(CANDIDATE), by_id, ending)
         self.standing.reserve(ids)
         for name in _STANDING.names or ():
             self.standing.values[name][state["known"]] = state[name]
@@ -159,7 +150,9 @@ class Confirmer:
 
     def _strength(self, figures: NDArray) -> tuple[NDArray, int]:
         strengths = np.empty(len(figures))
-        return strengths, measure(figures, self.ledger.nodes, self.ledger.pairs, self._min_size, strengths)
+        return strengths, measure(
+            figures, self.progress.nodes, self.progress.pairs, self._min_size, strengths
+        )
 
     def _set(self, ids: NDArray, **fields: NDArray | int) -> None:
         standing = self.standing.read(ids)
@@ -169,8 +162,8 @@ class Confirmer:
 
     def _forget(self, field: str, ids: NDArray) -> None:
         gone = set(ids.tolist())
-        kept = {id: value for id, value in getattr(self.ledger, field).items() if id not in gone}
-        self.ledger = self.ledger._replace(**{field: kept})  # type: ignore[arg-type]
+        kept = {id: value for id, value in getattr(self.progress, field).items() if id not in gone}
+        self.progress = self.progress._replace(**{field: kept})  # type: ignore[arg-type]
 
     def _call_off_ends(self, returned: NDArray) -> None:
         if len(returned := returned[self.state_of(returned) == ENDING]):
@@ -194,35 +187,32 @@ class Confirmer:
         order = np.lexsort((vertices, community))
         ids, sizes = tally(community)
         cores = zip(ids.tolist(), np.split(vertices[order].astype(np.int32), sizes.cumsum()), strict=False)
-        self.ledger = self.ledger._replace(cores={**self.ledger.cores, **dict(cores)})
+        self.progress = self.progress._replace(cores={**self.progress.cores, **dict(cores)})
         self._set(ids, state=WEAK)
 
     def _begin_ends(self, version: int, ended: NDArray) -> None:
         self._set(ended, state=ENDING, ended=version)
         hosts = zip(ended.tolist(), self._hosts(ended)[0].tolist(), strict=True)
-        self.ledger = self.ledger._replace(ending={**self.ledger.ending, **dict(hosts)})
+        self.progress = self.progress._replace(ending={**self.progress.ending, **dict(hosts)})
 
     def _hosts(self, ids: NDArray) -> tuple[NDArray, NDArray]:
         """For each, the community that now has half of its core, or 0; and the core's size."""
-        cores = [self.ledger.cores[id] for id in ids.tolist()]
+        cores = [self.progress.cores[id] for id in ids.tolist()]
         size = np.array([len(core) for core in cores])
-        return _majority(
-            np.arange(len(ids)).repeat(size), self.stays.community(np.concatenate(cores)), size
-        ), size
+        group = np.arange(len(ids)).repeat(size)
+        return majority(group, self.stays.community(np.concatenate(cores)), size), size
 
     def _confirm_ends(self, ids: NDArray) -> None:
         """A merge, if the core is still together and went into an established community. Fading away is a death."""
         host, size = self._hosts(ids)
-        first_host = np.array([self.ledger.ending[id] for id in ids.tolist()])
+        first_host = np.array([self.progress.ending[id] for id in ids.tolist()])
         other = np.zeros(len(ids), np.int64)
         for choice in (host, first_host):
-            other = np.where(
-                (host > 0) & (choice != ids) & (self.state_of(choice) != UNPROVEN), choice, other
-            )
+            fits = (host > 0) & (choice != ids) & (self.state_of(choice) != UNPROVEN)
+            other[fits] = choice[fits]
         standing = self.standing.read(ids)
-        self._confirm(
-            standing["ended"], np.where(other > 0, MERGE, DEATH), ids, other, size, standing["strength"]
-        )
+        event = np.where(other > 0, MERGE, DEATH)
+        self._confirm(standing["ended"], event, ids, other, size, standing["strength"])
         self._set(ids, state=ENDED)
         self._forget("ending", ids)
         self._forget("cores", ids)
@@ -234,11 +224,11 @@ class Confirmer:
         start = self.stays.gathered(vertices, group, size)
         origin = self._origins(vertices, start[group][:, None])
         is_back = self.state_of(ids) == ENDED
-        parent = _majority(group, origin, size) * ~is_back
+        parent = majority(group, origin, size) * ~is_back
         event = np.where(is_back, RESURGENCE, np.where(parent > 0, SPLIT, BIRTH))
         self._confirm(start, event, ids, parent, size, strengths)
         self._set(ids, state=SOLID, strength=strengths)
-        self._established[self.ledger.version] = ids
+        self._established[self.progress.version] = ids
 
     def _origins(self, members: NDArray, start: NDArray) -> NDArray:
         """The established community that each came from, or 0."""
@@ -247,23 +237,16 @@ class Confirmer:
         # A newcomer that hung on some community for a moment does not come from it.
         belonged = ((left - entered) * (standing["state"] != UNPROVEN)).sum(axis=1) >= self._settle
         # A member may have drifted for a few versions on its way from the parent.
-        counts = (_is_alive(standing["state"]) | (standing["ended"] >= start)) & (
-            left >= start - self._settle
-        )
+        counts = left >= start - self._settle
+        counts &= _is_alive(standing["state"]) | (standing["ended"] >= start)
         return (former * counts)[np.arange(len(members)), counts.argmax(axis=1)] * belonged
 
     def _confirm(self, *columns: NDArray) -> None:
         rows = np.zeros(len(columns[0]), _CONFIRMED)
-        for name, values in zip(_CONFIRMED.names or (), (self.ledger.version, *columns), strict=True):
+        for name, values in zip(_CONFIRMED.names or (), (self.progress.version, *columns), strict=True):
             rows[name] = values
         self._confirmed.append(rows)
 
 
 def _is_alive(state: NDArray) -> NDArray:
     return (state == SOLID) | (state == WEAK)
-
-
-def _majority(group: NDArray, community: NDArray, size: NDArray) -> NDArray:
-    """By group, the community that half or more of its rows name, or 0."""
-    pairs, shared = tally(group << 32 | community)
-    return main_partners(pairs >> 32, pairs & (2**32 - 1), shared, size)[0]

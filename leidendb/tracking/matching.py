@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leidendb.kernels.jit import kernel
-from leidendb.tracking.arrays import highest
+from leidendb.tracking.arrays import highest, tally
 from leidendb.tracking.transition import Overlaps
 
 
@@ -27,6 +27,12 @@ def main_partners(
     )
     _find_partners(slot, partner_id, shared, size, found)
     return found[0], found[1]
+
+
+def majority(group: NDArray, community: NDArray, size: NDArray) -> NDArray:
+    """By group, the community that half or more of its rows name, or 0."""
+    pairs, shared = tally(group << 32 | community)
+    return main_partners(pairs >> 32, pairs & (2**32 - 1), shared, size)[0]
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Remembers what established communities looked like, so that a group that forms again gets its id back.
 
-A *portrait* is the members that an established community had in a version in which it was solid. An id gets another
-when it has drifted from all of its own, so a class keeps its portrait while its id wanders off with a lunch crowd.
+A *roster* is the members that an established community had in a version in which it was solid. An id gets another
+when it has drifted from all of its own, so a class keeps its roster while its id wanders off with a lunch crowd.
 A step reads the members of each community whose members changed.
 """
 
@@ -14,15 +14,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leidendb.tracking.arrays import Columns, JournaledArray, highest, tally
-from leidendb.tracking.graveyard import Graves, Graveyard
+from leidendb.tracking.rosters import RosterIndex, Rosters
 
-# Likeness is Jaccard's. Above a half, a portrait fits at most one community.
+# Likeness is Jaccard's. Above a half, a roster fits at most one community.
 _RECOGNISED = 0.5
-_STILL_TRUE = 0.7  # below this, a solid community sits for a new portrait
-_LOYALTY = 0.1  # how much better another id's portrait must fit, so that ids do not flip
+_STILL_TRUE = 0.7  # below this, a solid community gets a new roster
+_LOYALTY = 0.1  # how much better another id's roster must fit, so that ids do not flip
 _NEVER = 2**31 - 1
-# `last` is the version in which it stopped standing for its id, which then ended or took another portrait.
-_PORTRAIT = np.dtype([("community", np.int64), ("last", np.int32)])
+# `last` is the version in which it stopped standing for its id, which then ended or took another roster.
+_ROSTER = np.dtype([("community", np.int64), ("last", np.int32)])
 
 
 class Groups(NamedTuple):
@@ -36,7 +36,7 @@ class Groups(NamedTuple):
 
 class _Fits(NamedTuple):
     group: NDArray
-    portrait: NDArray
+    roster: NDArray
     community: NDArray
     likeness: NDArray
 
@@ -48,93 +48,92 @@ class _Fits(NamedTuple):
         return self.where(order[np.unique(key[order], return_index=True)[1]])
 
 
-class Album(NamedTuple):
-    next_number: int = 1  # portraits are numbered from 1, oldest first
-    members: Graveyard = Graveyard()  # its `community` is the portrait's number
+class Remembered(NamedTuple):
+    next_number: int = 1  # rosters are numbered from 1, oldest first
+    members: RosterIndex = RosterIndex()  # its `community` is the roster's number
 
 
 class Recall:
     def __init__(self, steps: int) -> None:
         self._steps = steps
-        self.portraits = JournaledArray(_PORTRAIT)
+        self.rosters = JournaledArray(_ROSTER)
         self.current = JournaledArray(np.int32)  # by id
-        self.album = Album()
+        self.journaled = self.rosters, self.current
+        self.remembered = Remembered()
 
     def recognise(self, version: int, groups: Groups) -> tuple[NDArray, NDArray]:
-        """The groups that resemble a portrait, and the id that each should have."""
+        """The groups that resemble a roster, and the id that each should have."""
         fits = self._fits(version, groups)
         fits = fits.where(fits.likeness > _RECOGNISED)
         own = fits.community == groups.community[fits.group]
-        fits = fits.best_by(fits.group, -fits.likeness - _LOYALTY * own, fits.portrait)
-        # Of two that resemble portraits of one id, the older is what the id stood for first.
-        winners = fits.best_by(fits.community, fits.portrait)
+        fits = fits.best_by(fits.group, -fits.likeness - _LOYALTY * own, fits.roster)
+        # Of two that resemble rosters of one id, the older is what the id stood for first.
+        winners = fits.best_by(fits.community, fits.roster)
         return winners.group, winners.community
 
-    def portray(self, version: int, groups: Groups, solid: NDArray) -> None:
+    def record(self, version: int, groups: Groups, solid: NDArray) -> None:
         """`groups` are established, and have their ids."""
         self.current.reserve(highest(groups.community) + 1)
         fits = self._fits(version, groups)
         fits = fits.where((fits.community == groups.community[fits.group]) & (fits.likeness > _RECOGNISED))
-        fits = fits.best_by(fits.group, -fits.likeness, fits.portrait)
+        fits = fits.best_by(fits.group, -fits.likeness, fits.roster)
         chosen, likeness = self.current.read(groups.community), np.zeros(len(solid))
-        chosen[fits.group], likeness[fits.group] = fits.portrait, fits.likeness
-        sitting = solid & (likeness < _STILL_TRUE)
-        count = self.album.next_number + int(sitting.sum())
-        chosen[sitting] = np.arange(self.album.next_number, count)
-        self.portraits.reserve(count)
+        chosen[fits.group], likeness[fits.group] = fits.roster, fits.likeness
+        drifted = solid & (likeness < _STILL_TRUE)
+        count = self.remembered.next_number + int(drifted.sum())
+        chosen[drifted] = np.arange(self.remembered.next_number, count)
+        self.rosters.reserve(count)
         self.retire(version, groups.community)
         self._write(chosen, groups.community, _NEVER)
         self.current.write(groups.community, chosen)
-        if sitting.any():
-            rows = sitting[groups.group].nonzero()[0]
-            rows = rows[groups.vertex[rows].argsort()]
-            group = groups.group[rows]
-            graves = Graves(
-                groups.vertex[rows], chosen[group], np.full(len(rows), version), groups.size[group]
-            )
-            self.album = Album(count, self.album.members.adding(graves, self._remembered(version)))
+        if drifted.any():
+            at = drifted[groups.group].nonzero()[0]
+            at = at[groups.vertex[at].argsort()]
+            group = groups.group[at]
+            rows = Rosters(groups.vertex[at], chosen[group], np.full(len(at), version), groups.size[group])
+            self.remembered = Remembered(count, self.remembered.members.adding(rows, self._is_kept(version)))
 
     def retire(self, version: int, ids: NDArray) -> None:
-        """Their present portraits are remembered for `steps` from now."""
+        """Their present rosters are remembered for `steps` from now."""
         self.current.reserve(highest(ids) + 1)
         self._write(self.current.read(ids), ids, version)
         self.current.write(ids, 0)
 
     def state(self, version: int) -> Columns:
-        graves = self.album.members.all(self._remembered(version))
-        numbers = tally(graves.community)[0]
-        return {
-            "count": np.array([self.album.next_number]),
+        rows = self.remembered.members.all(self._is_kept(version))
+        numbers = tally(rows.community)[0]
+        return {  # checkpoints call a roster a portrait
+            "count": np.array([self.remembered.next_number]),
             "numbers": numbers,
-            **{f"portrait_{name}": self.portraits.values[name][numbers] for name in ("community", "last")},
-            **graves._asdict(),
+            **{f"portrait_{name}": self.rosters.values[name][numbers] for name in ("community", "last")},
+            **rows._asdict(),
         }
 
     def restore(self, state: Mapping[str, NDArray]) -> None:
         numbers, ids, last = state["numbers"], state["portrait_community"], state["portrait_last"]
-        self.album = Album(
-            int(state["count"][0]), Graveyard((Graves(*(state[name] for name in Graves._fields)),))
+        self.remembered = Remembered(
+            int(state["count"][0]), RosterIndex((Rosters(*(state[name] for name in Rosters._fields)),))
         )
-        self.portraits.reserve(self.album.next_number)
+        self.rosters.reserve(self.remembered.next_number)
         self._write(numbers, ids, last)
         self.current.load(ids[last == _NEVER], numbers[last == _NEVER])
 
     def _write(self, numbers: NDArray, ids: NDArray, last: NDArray | int) -> None:
-        portraits = np.zeros(len(numbers), _PORTRAIT)
-        portraits["community"], portraits["last"] = ids, last
-        self.portraits.write(numbers[numbers > 0], portraits[numbers > 0])
+        rosters = np.zeros(len(numbers), _ROSTER)
+        rosters["community"], rosters["last"] = ids, last
+        self.rosters.write(numbers[numbers > 0], rosters[numbers > 0])
 
-    def _remembered(self, version: int) -> Callable[[Graves], NDArray]:
-        return lambda graves: self.portraits.read(graves.community)["last"] >= version - self._steps
+    def _is_kept(self, version: int) -> Callable[[Rosters], NDArray]:
+        return lambda rows: self.rosters.read(rows.community)["last"] >= version - self._steps
 
     def _fits(self, version: int, groups: Groups) -> _Fits:
         order = groups.vertex.argsort()
         vertices = groups.vertex[order]
-        graves = self.album.members.holding(vertices, self._remembered(version))
-        group = groups.group[order[vertices.searchsorted(graves.vertex)]]
+        rows = self.remembered.members.holding(vertices, self._is_kept(version))
+        group = groups.group[order[vertices.searchsorted(rows.vertex)]]
         _, row, shared = np.unique(
-            graves.community * len(groups.size) + group, return_index=True, return_counts=True
+            rows.community * len(groups.size) + group, return_index=True, return_counts=True
         )
-        group, portrait = group[row], graves.community[row]
-        likeness = shared / (graves.size[row] + groups.size[group] - shared)
-        return _Fits(group, portrait, self.portraits.read(portrait)["community"], likeness)
+        group, roster = group[row], rows.community[row]
+        likeness = shared / (rows.size[row] + groups.size[group] - shared)
+        return _Fits(group, roster, self.rosters.read(roster)["community"], likeness)

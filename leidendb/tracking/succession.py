@@ -13,7 +13,7 @@ from leidendb.tracking.transition import Claims, Moves, Overlaps, Transition
 
 
 class Succession:
-    """`old` and `new` are community records by slot. Of `new`, this settles id, died and size_at_event.
+    """`old` and `new` are community records by slot. Of `new`, this decides id, died and size_at_event.
 
     `predecessor` is, for each new community, the old slot whose id it carries on, or 0. `held_by` is, for each
     claim, the old slot that has its id, or 0.
@@ -29,15 +29,15 @@ class Succession:
         if len(claims.holder):
             self.predecessor[claims.holder], change.slots["named"][claims.holder] = held_by, True
         if change.is_contested:
-            self._settle_contested()
+            self._resolve_contested()
         else:
             self.new = old.take(self.predecessor)
         events.count = _note_resizing(change.slots, self.new, events.table, events.count)
 
-    def _settle_contested(self) -> None:
+    def _resolve_contested(self) -> None:
         slots, old = self.change.slots, self.old
         self._pass_ids()
-        any_starts, any_ends = _mark_fates(slots, old, self.ids.vanished.opened(old["id"]))
+        any_starts, any_ends = _mark_starts_and_ends(slots, old, self.ids.vanished.opened(old["id"]))
         self.new = old.take(self.predecessor)
         claimed, ids = self._claims
         if len(claimed):
@@ -65,8 +65,8 @@ class Succession:
     def _give_fresh_ids(self) -> None:
         moves, size = self.change.moves, self.change.slots["new_size"]
         is_nameless = (self.new["id"] == 0) & (size > 0)
-        if self.ids.bequests and (asks := is_nameless[moves.target]).any():
-            heirs, ids = self.ids.bequests(moves.vertex[asks], moves.target[asks], size)
+        if self.ids.inherited_ids and (asks := is_nameless[moves.target]).any():
+            heirs, ids = self.ids.inherited_ids(moves.vertex[asks], moves.target[asks], size)
             self.new["id"][heirs], is_nameless[heirs] = ids, False
         if len(fresh := is_nameless.nonzero()[0]):
             self.new["id"][fresh[self.change.slots["rank"][fresh].argsort()]] = self.ids.fresh(len(fresh))
@@ -97,15 +97,15 @@ class Succession:
     def _revive(self, candidate: NDArray, from_parent: NDArray) -> NDArray:
         """Give vanished communities' ids to related candidates, and return their slots."""
         moves = self.change.moves
-        graves = self.ids.open_graves(moves.vertex[candidate[moves.target]])
-        if not len(graves.vertex):
+        rosters = self.ids.revivable(moves.vertex[candidate[moves.target]])
+        if not len(rosters.vertex):
             return np.zeros(0, np.intp)
-        slot = moves.target[moves.vertex.searchsorted(graves.vertex)]
+        slot = moves.target[moves.vertex.searchsorted(rosters.vertex)]
         _, row, shared = np.unique(
-            graves.community * len(candidate) + slot, return_index=True, return_counts=True
+            rosters.community * len(candidate) + slot, return_index=True, return_counts=True
         )
-        pairs = Overlaps(graves.community[row], slot[row], shared)
-        is_related = related(shared, graves.size[row], self.change.slots["new_size"][pairs.target])
+        pairs = Overlaps(rosters.community[row], slot[row], shared)
+        is_related = related(shared, rosters.size[row], self.change.slots["new_size"][pairs.target])
         pairs = pairs.where(is_related & (shared >= from_parent[pairs.target]))
         community, slot, _ = match(pairs, pairs.source, self.change.slots["rank"][pairs.target])
         self.new["id"][slot] = community
@@ -127,14 +127,14 @@ class Succession:
         new["died"][fallen] = self.ids.version
         dead[self.predecessor[fallen]] = True
         if dead.any():
-            is_buried = dead[change.moves.source]
-            slot = change.moves.source[is_buried]
-            self.ids.bury(change.moves.vertex[is_buried], old["id"][slot], change.slots["old_size"][slot])
+            has_died = dead[change.moves.source]
+            slot = change.moves.source[has_died]
+            self.ids.remember(change.moves.vertex[has_died], old["id"][slot], change.slots["old_size"][slot])
 
 
 @kernel
 def _rank(slots: NDArray, moves: Moves) -> None:
-    """Orders the new communities that are not steady: largest first, then by lowest vertex."""
+    """Orders the new communities that are not stable: largest first, then by lowest vertex."""
     for move in range(len(moves.vertex) - 1, -1, -1):
         slot = slots[moves.target[move]]
         slot.rank = move - slot.new_size * len(moves.vertex)
@@ -149,7 +149,7 @@ def _list_heirs(slots: NDArray, overlaps: Overlaps, old: NDArray, since: int, pa
     for pair in range(len(overlaps.source)):
         source, target, shared = overlaps.source[pair], overlaps.target[pair], overlaps.shared[pair]
         giver, heir = slots[source], slots[target]
-        if giver.taken or heir.named or heir.steady or target == 0:
+        if giver.taken or heir.named or heir.stable or target == 0:
             continue
         # A remnant that is too late for a resurgence must not start a second time.
         if 2 * shared >= min(giver.old_size, heir.new_size) and not (
@@ -162,7 +162,7 @@ def _list_heirs(slots: NDArray, overlaps: Overlaps, old: NDArray, since: int, pa
 
 
 @kernel
-def _mark_fates(slots: NDArray, old: NDArray, vanished: NDArray) -> tuple[bool, bool]:
+def _mark_starts_and_ends(slots: NDArray, old: NDArray, vanished: NDArray) -> tuple[bool, bool]:
     """Says whether any reported community starts, and whether any ends or falls below `min_size`."""
     for slot in slots:
         slots[slot.predecessor].taken = True

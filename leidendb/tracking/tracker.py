@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leidendb.tracking.arrays import Columns, JournaledArray, highest
-from leidendb.tracking.graveyard import Graveyard
-from leidendb.tracking.ids import Bequests, Ids
+from leidendb.tracking.ids import Ids, InheritedIds
 from leidendb.tracking.intervals import member_intervals, stats_intervals
+from leidendb.tracking.rosters import RosterIndex
 from leidendb.tracking.succession import Succession
 from leidendb.tracking.transition import Claims, Moves, Partition, Transition, find_moves
 
@@ -59,14 +59,8 @@ class Tracker:
         self._communities = JournaledArray(_COMMUNITY)  # by label
         self._slot = JournaledArray(np.int32)  # by label; scratch for one step
         self._holder = JournaledArray(np.int32)  # by id: its label
-        self._journaled = (
-            self._holder,
-            self._label,
-            self._member_from,
-            self._communities,
-            self._ids.vanished,
-        )
-        self._saved: tuple[int, int, Graveyard] | None = None
+        self._journaled = self._holder, self._label, self._member_from, self._communities, self._ids.vanished
+        self._saved: tuple[int, int, RosterIndex] | None = None
 
     def step(
         self,
@@ -125,16 +119,16 @@ class Tracker:
         self._label.reserve(highest(vertices) + 1)
         return self._communities.values["id"].take(self._label.read(vertices))
 
-    def share_ids(self, bequests: Bequests) -> Callable[[int], NDArray]:
+    def share_ids(self, inherited_ids: InheritedIds) -> Callable[[int], NDArray]:
         """Lets deeper levels draw so many fresh ids after a step, and pass theirs up in place of fresh ones."""
-        self._ids.bequests = bequests
+        self._ids.inherited_ids = inherited_ids
         return self._ids.fresh
 
     def savepoint(self) -> None:
         """Remember this state until `rollback` or `release`, at the cost of what changes meanwhile."""
         if self._saved is not None:
             raise RuntimeError("A savepoint is already open.")
-        self._saved = (self._ids.version, self._ids.next_id, self._ids.graveyard)
+        self._saved = (self._ids.version, self._ids.next_id, self._ids.dead)
         for array in self._journaled:
             array.journal = []
 
@@ -142,7 +136,7 @@ class Tracker:
         """Go back to the savepoint, and close it."""
         if self._saved is None:
             raise RuntimeError("No savepoint is open.")
-        self._ids.version, self._ids.next_id, self._ids.graveyard = self._saved
+        self._ids.version, self._ids.next_id, self._ids.dead = self._saved
         for array in self._journaled:
             array.undo()
         self.release()
@@ -199,7 +193,7 @@ class Tracker:
         return Claims(slots[counts], claims.community[counts]), self._slot.read(holders[counts] + 1)
 
     def _list_stayers(self, change: Transition, involved: NDArray, partition: Partition) -> None:
-        """After this, `change.moves` has every old and new member of the slots that are not steady."""
+        """After this, `change.moves` has every old and new member of the slots that are not stable."""
         members = np.sort(partition.members(involved[change.slots["unlisted"]] - 1))
         # The stored label of a member that moved is stale, but `including` leaves those out.
         change.moves = change.moves.including(members, self._slot.read(self._label.read(members)))

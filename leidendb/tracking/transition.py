@@ -19,7 +19,7 @@ SLOT = np.dtype(
     + [(name, np.int32) for name in ("last_move", "shared")]  # scratch
     + [
         (name, np.bool_)
-        for name in ("was_reported", "is_reported", "steady", "disputed", "unlisted", "unchanged")
+        for name in ("was_reported", "is_reported", "stable", "disputed", "unlisted", "unchanged")
     ]
     + [(name, np.bool_) for name in ("taken", "named", "ended", "starting", "fallen")],  # see `Succession`
     align=True,
@@ -29,11 +29,20 @@ SLOT = np.dtype(
 class Partition(Protocol):
     """The engine's communities after a step. A label without members has a size of 0."""
 
+    @property
+    def num_live_vertices(self) -> int: ...
+
+    @property
+    def num_pairs(self) -> int: ...
+
     def members(self, labels: NDArray) -> NDArray:
         """The vertices of these communities, one community after another."""
 
     def totals(self, labels: NDArray) -> tuple[NDArray, NDArray, NDArray]:
         """Size, internal weight and volume of each."""
+
+    def pair_totals(self, labels: NDArray) -> tuple[NDArray, NDArray]:
+        """The pairs inside each, and the sum of its members' numbers of neighbours, without self-loops."""
 
 
 class Moves(NamedTuple):
@@ -55,7 +64,7 @@ class Moves(NamedTuple):
 
 
 class Claims(NamedTuple):
-    """Ids that are settled beforehand: by recall, or by a stored history."""
+    """Ids that are fixed beforehand: by recall, or by a stored history."""
 
     holder: NDArray  # labels for the tracker, and slots within it
     community: NDArray
@@ -75,7 +84,7 @@ class Overlaps(NamedTuple):
 class Transition:
     """Sizes and overlaps by slot.
 
-    A slot is *steady* if its stayers are most of it before and after, and it does not cross `min_size`. It is
+    A slot is *stable* if its stayers are most of it before and after, and it does not cross `min_size`. It is
     sure to keep its id, so nobody needs its members. Any other slot has at most as many stayers as movers, or
     fewer than `min_size`: listing them all costs no more than the change did. A claim on an id overrides this,
     and makes its slots `disputed`.
@@ -86,7 +95,7 @@ class Transition:
         self.moves, self.slots = moves, np.zeros(len(old), SLOT)
         if len(disputed):
             self.slots["disputed"][disputed] = True
-        self.is_contested, self.has_unlisted = _weigh(self.slots, moves, old, min_size)
+        self.is_contested, self.has_unlisted = _count_members(self.slots, moves, old, min_size)
         table = np.empty((3, len(moves.vertex) + len(old)), np.int64)
         count = _list_overlaps(self.slots, moves, np.empty(len(moves.vertex), np.int32), table)
         self.overlaps = Overlaps(table[0, :count], table[1, :count], table[2, :count])
@@ -133,11 +142,8 @@ def _find_moves(
         before, after = stored[vertices[position]], labels[position] + 1
         if before != after:
             num_slots = _involve(slot_of, involved, _involve(slot_of, involved, num_slots, before), after)
-            moves[0, count], moves[1, count], moves[2, count] = (
-                vertices[position],
-                slot_of[before],
-                slot_of[after],
-            )
+            moves[0, count] = vertices[position]
+            moves[1, count], moves[2, count] = slot_of[before], slot_of[after]
             count += 1
     for label in touched:
         num_slots = _involve(slot_of, involved, num_slots, label + 1)
@@ -145,8 +151,8 @@ def _find_moves(
 
 
 @kernel
-def _weigh(slots: NDArray, moves: Moves, old: NDArray, min_size: int) -> tuple[bool, bool]:
-    """Says whether any slot in use is not steady, and whether any of those has stayers, which `moves` lacks."""
+def _count_members(slots: NDArray, moves: Moves, old: NDArray, min_size: int) -> tuple[bool, bool]:
+    """Says whether any slot in use is not stable, and whether any of those has stayers, which `moves` lacks."""
     for move in range(len(moves.vertex)):
         slots[moves.source[move]].stayers -= 1
         slots[moves.target[move]].new_size += 1
@@ -159,12 +165,12 @@ def _weigh(slots: NDArray, moves: Moves, old: NDArray, min_size: int) -> tuple[b
         slot.new_size += slot.stayers
         slot.was_reported, slot.is_reported = slot.old_size >= min_size, slot.new_size >= min_size
         larger = max(slot.old_size, slot.new_size)
-        slot.steady = (
+        slot.stable = (
             2 * slot.stayers > larger and slot.was_reported == slot.is_reported and not slot.disputed
         )
-        slot.predecessor = number * slot.steady
-        is_contested |= larger > 0 and not slot.steady
-        slot.unlisted = slot.stayers > 0 and not slot.steady
+        slot.predecessor = number * slot.stable
+        is_contested |= larger > 0 and not slot.stable
+        slot.unlisted = slot.stayers > 0 and not slot.stable
         has_unlisted |= slot.unlisted
     return is_contested, has_unlisted
 

@@ -1,16 +1,15 @@
 """Whether the edges show two groups to be distinct.
 
 Modularity cannot say: in a large graph one stray edge makes any two small groups a gain to merge. So the two are
-judged on their own edges alone, by a description-length test for a degree-corrected block model (see Peixoto,
-"Parsimonious module inference in large networks", 2013). Evidence goes by distinct pairs, as repeated contact
-between two friends says nothing more about their group.
+judged on their own edges alone. Evidence goes by distinct pairs, as repeated contact between two friends says nothing
+more about their group.
 """
 
 from __future__ import annotations
 
-import math
 from typing import Any, NamedTuple
 
+from leidendb.evidence import block_evidence, naming_cost
 from leidendb.kernels.jit import inlined, subroutine
 
 
@@ -40,18 +39,12 @@ def belong_together(group: Any, other: Any, expected: float, limits: Limits) -> 
     weight, pairs = other.link_weight, float(other.link_pairs)
     if weight <= limits.tie * expected:
         return False
-    by_weight, by_pairs = (
-        coupling(group.inner, other.inner, weight),
-        coupling(group.pairs, other.pairs, pairs),
-    )
-    if max(by_weight, by_pairs) >= limits.coupling:
+    by_weight = coupling(group.inner, other.inner, weight)
+    if max(by_weight, coupling(group.pairs, other.pairs, pairs)) >= limits.coupling:
         return True
-    total, size = group.pairs + other.pairs + pairs, float(group.size + other.size)
-    evidence = pairs * math.log(by_pairs)
-    cost = 0.5 * math.log(total)
-    for side in (group, other):
-        evidence += side.pairs * math.log(4 * total * max(side.pairs, 1) / (2 * side.pairs + pairs) ** 2)
-        cost += side.size * math.log(size / side.size)
+    total = group.pairs + other.pairs + pairs
+    evidence = block_evidence(group.pairs, 2 * group.pairs + pairs, total)
+    cost = naming_cost(group.size, group.size + other.size, total)
     surplus = by_weight * (1 - expected / weight)
     has_tree = group.pairs < group.size or other.pairs < other.size
     return evidence <= cost * max(

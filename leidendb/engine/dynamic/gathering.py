@@ -74,12 +74,8 @@ def _link_parts(
         part.home, part.group, part.next = index, index, NONE
         if index < graph.num_fixed:
             whole = around[index]
-            part.volume, part.inner, part.pairs, part.size = (
-                whole.volume,
-                whole.inner,
-                whole.pairs,
-                whole.size,
-            )
+            part.volume, part.inner = whole.volume, whole.inner
+            part.pairs, part.size = whole.pairs, whole.size
         for position in range(members.offsets[index], members.offsets[index + 1]):
             vertex = members.members[position]
             part.home = label[vertex]
@@ -100,11 +96,8 @@ def _link_parts(
                 part.pairs = other.link_pairs // 2
             else:
                 link = graph.links[written]
-                link.part, link.weight, link.pairs = (
-                    graph.linked[position],
-                    other.link_weight,
-                    other.link_pairs,
-                )
+                link.part = graph.linked[position]
+                link.weight, link.pairs = other.link_weight, other.link_pairs
                 written += 1
             other.link_weight, other.link_pairs = 0.0, 0
         part.stop = written
