@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 
 from benchmarks import graphs
-from leidendb.engine import DynamicLeiden, Graph, leiden
+from leidendb.engine import DynamicLeiden, Graph, leiden, tuning
 from leidendb.engine.core import METHODS
-from leidendb.engine.static import multilevel
 from tests.engine.support import assert_sound, blocks, clique, graph_of, groups, planted, ring_of_cliques
 
 KARATE = igraph.Graph.Famous("Zachary").get_edgelist()
@@ -39,7 +38,7 @@ def test_quality_is_on_a_par_with_igraph(kind):
 
 
 def test_a_path_of_rising_weights_needs_few_levels(monkeypatch):
-    monkeypatch.setattr(multilevel, "MAX_LEVELS", 12)
+    monkeypatch.setattr(tuning, "MAX_LEVELS", 12)
     step = np.arange(40_000)
     assert leiden(Graph.from_edges(step, step + 1, step + 1)).modularity > 0.985
 

@@ -9,7 +9,7 @@ from leidendb.kernels.jit import inlined, kernel
 from leidendb.kernels.shuffling import scramble
 
 from ..graph.adjacency import Batch
-from ..graph.rows import Rows, Tally, prefetch_rows
+from ..graph.rows import Rows, Tally, add_to_tally, prefetch_rows
 from ..ledger.reconnection import bond, bond_around, place_loose_pieces, search_from_bonds
 from ..ledger.records import (
     NONE,
@@ -18,9 +18,9 @@ from ..ledger.records import (
     community_mass,
     label_for_leaver,
     move_vertex,
-    tally_neighbors,
 )
-from ..tuning import HUB_EDGES, HUB_LOOKS, MAX_ABSORBED, TIE
+from ..static.move_gain import Move, better_move, move_gain, tie_margin
+from ..tuning import HUB_EDGES, HUB_LOOKS, MAX_ABSORBED
 from .update import Update
 
 
@@ -123,17 +123,19 @@ def _enqueue(ledger: Ledger, queue: np.ndarray, size: int, end: int, vertex: int
 def _best_community(
     ledger: Ledger, rows: Rows, objective: Objective, tally: Tally, vertex: int, degree: float, inertia: float
 ) -> int:
-    count = tally_neighbors(ledger, rows, tally, signed(0), vertex)
+    count = 0
+    for entry in range(rows.start[vertex], rows.stop[vertex]):
+        if rows.neighbor[entry] != vertex:
+            count = add_to_tally(tally, count, ledger.label[rows.neighbor[entry]], rows.weight[entry])
     own = signed(ledger.label[vertex])
-    mass = 1.0 if objective.by_size else degree
+    mass, own_weight = 1.0 if objective.by_size else degree, tally.weight[own]
     cost, own_mass = objective.penalty * mass, community_mass(ledger, objective, own)
-    stay = tally.weight[own] - cost * (own_mass - mass) + TIE * (tally.weight[own] + cost * own_mass)
-    stay += inertia * degree
-    best, best_score = (own, stay) if stay >= 0.0 else (NONE, 0.0)
-    for index in range(count):
-        label = signed(tally.keys[index])
-        score = tally.weight[label] - cost * community_mass(ledger, objective, label)
-        tally.weight[label] = 0.0
-        if score > best_score and label != own:
-            best, best_score = label, score
-    return label_for_leaver(ledger, vertex) if best == NONE else best
+    stay = (
+        move_gain(own_weight, cost, own_mass - mass)
+        + tie_margin(own_weight, cost, own_mass)
+        + inertia * degree
+    )
+    best = Move(own, stay, own_weight) if stay >= 0.0 else Move(NONE, 0.0, 0.0)
+    for label in tally.keys[:count]:
+        best = better_move(best, tally.weight, label, cost, community_mass(ledger, objective, label), own)
+    return label_for_leaver(ledger, vertex) if best.target == NONE else best.target

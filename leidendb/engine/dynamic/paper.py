@@ -5,10 +5,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from leidendb.kernels.intrinsics import signed
 from leidendb.kernels.jit import kernel
 
 from ..graph.adjacency import Batch
-from ..graph.rows import Rows, Tally, add_to_tally
+from ..graph.rows import NONE, Rows, Tally, add_to_tally
+from ..static.move_gain import Move, better_move
 from ..static.multilevel import Focus
 from ..tuning import STATIC_ITERATIONS
 from .update import Update
@@ -28,9 +30,9 @@ def dynamic_frontier(update: Update) -> None:
     """Start at the ends of weakened inner edges and strengthened outer ones; spread with each move."""
     batch, label = update.batch, update.partition.label
     inner = label.take(batch.src) == label.take(batch.dst)
-    unsettling = np.where(inner, batch.weight < batch.previous, batch.weight > batch.previous)
+    adverse = np.where(inner, batch.weight < batch.previous, batch.weight > batch.previous)
     affected = np.zeros(len(label), np.bool_)
-    affected[batch.src[unsettling]] = affected[batch.dst[unsettling]] = True
+    affected[batch.src[adverse]] = affected[batch.dst[adverse]] = True
     _run(update, affected, confined=False)
 
 
@@ -87,14 +89,10 @@ def _screen(
             elif delta > 0.0 and community != label[vertex]:
                 count = add_to_tally(tally, count, community, delta)
             pair += 1
-        best, best_score = label[vertex], -np.inf
-        for index in range(count):
-            community = tally.keys[index]
-            score = tally.weight[community] - cost[vertex] * mass[community]
-            tally.weight[community] = 0.0
-            if score > best_score:
-                best, best_score = community, score
+        best = Move(signed(label[vertex]), -np.inf, 0.0)
+        for community in tally.keys[:count]:
+            best = better_move(best, tally.weight, community, cost[vertex], mass[community], NONE)
         if weakened or count:
-            affected[vertex] = screened[best] = True
+            affected[vertex] = screened[best.target] = True
             for entry in range(rows.start[vertex], rows.stop[vertex]):
                 affected[rows.neighbor[entry]] = True

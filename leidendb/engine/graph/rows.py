@@ -13,6 +13,7 @@ from ..tuning import CACHED_VERTICES
 
 INDEX: Any = np.uint32
 NO_INDEX = 2**32 - 1
+NONE = -1  # the same among signed numbers
 
 
 class Rows(NamedTuple):

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from leidendb.kernels.intrinsics import signed
-from leidendb.kernels.jit import inlined, kernel
+from leidendb.kernels.jit import kernel
 
 from ..graph.rows import Rows, Tally, add_to_tally
+from ..static.components import find_root
+from ..static.move_gain import Move, better_move, move_gain
 from .tree_arrays import Books, move
 
 
@@ -48,27 +50,14 @@ def settle(
                 degree += weight
                 count = add_to_tally(tally, count, path[neighbor, level], weight)
         cost = resolution * degree / (2 * records[parent].inner)
-        best, best_score = own, 0.0
-        if records[own].size > 1:
-            best_score = tally.weight[own] - cost * (records[own].volume - degree) + inertia * degree
-        for index in range(count):
-            part = signed(tally.keys[index])
-            score = tally.weight[part] - cost * records[part].volume
-            tally.weight[part] = 0.0
-            if score > best_score and part != own:
-                best, best_score = part, score
-        if best != own:
-            move(books, rows, vertex, level, best)
+        stay = move_gain(tally.weight[own], cost, records[own].volume - degree) + inertia * degree
+        best = Move(own, stay if records[own].size > 1 else 0.0, 0.0)
+        for part in tally.keys[:count]:
+            best = better_move(best, tally.weight, part, cost, records[part].volume, own)
+        if best.target != own:
+            move(books, rows, vertex, level, best.target)
             moved += 1
     return moved
-
-
-@inlined
-def _leader(leaders: np.ndarray, search: int) -> int:
-    while leaders[search] != search:
-        leaders[search] = leaders[leaders[search]]
-        search = leaders[search]
-    return search
 
 
 @kernel
@@ -80,6 +69,9 @@ def find_loose_pieces(
     Every piece of a community has a seed. Searches that meet unite, and one that runs out has found a whole piece.
     Returns the length of the queue, whose vertices are marked with the number of their piece, or 0 for the rest.
     `searches` is scratch with two rows and a column for each seed, and `running` has a zero for each slot.
+
+    `ledger.reconnection` does this job at level 0, but its searches take turns, so another piece may be the one that
+    is left. That piece keeps the community's id, and so neither can replace the other without changing histories.
     """
     marks, queue = walk
     leaders, waiting = searches[0], searches[1]
@@ -93,7 +85,7 @@ def find_loose_pieces(
         slot = path[vertex, level]
         if running[slot] == 1:
             continue
-        mine = _leader(leaders, marks[vertex] - 1)
+        mine = find_root(leaders, marks[vertex] - 1)
         for entry in range(rows.start[vertex], rows.stop[vertex]):
             neighbor = rows.neighbor[entry]
             if path[neighbor, level] != slot:
@@ -102,7 +94,7 @@ def find_loose_pieces(
                 marks[neighbor], queue[end] = mine + 1, neighbor
                 waiting[mine] += 1
                 end += 1
-            other = _leader(leaders, marks[neighbor] - 1)
+            other = find_root(leaders, marks[neighbor] - 1)
             if other != mine:
                 leaders[other] = mine
                 waiting[mine] += waiting[other]
@@ -112,7 +104,7 @@ def find_loose_pieces(
             running[slot] -= waiting[mine] == 0
     for position in range(end):
         vertex = queue[position]
-        mine = _leader(leaders, marks[vertex] - 1)
+        mine = find_root(leaders, marks[vertex] - 1)
         marks[vertex] = 0 if waiting[mine] else mine + 1
         running[path[vertex, level]] = 0
     return end

@@ -15,6 +15,7 @@ from leidendb.kernels.intrinsics import prefetch, signed
 from leidendb.kernels.jit import inlined, kernel, subroutine
 
 from ..graph.rows import Rows, Tally, add_to_tally, prefetch_rows, row_degree
+from ..static.move_gain import Move, better_move
 from ..tuning import ENTRIES_PER_TURN, TIE
 from .records import NONE, Ledger, Objective, community_mass, label_for_leaver, move_vertex
 
@@ -252,12 +253,9 @@ def best_host(
             neighbor = rows.neighbor[entry]
             if ledger.vertices[neighbor].mark == NONE:
                 count = add_to_tally(tally, count, ledger.label[neighbor], rows.weight[entry])
-    best, best_gain = NONE, 0.0
-    for index in range(count):
-        label = tally.keys[index]
+    best = Move(NONE, 0.0, 0.0)
+    for label in tally.keys[:count]:
         others = community_mass(ledger, objective, label) - mass * (label == ledger.label[piece[0]])
-        gain = tally.weight[label] * (1.0 - TIE) - objective.penalty * mass * others
-        tally.weight[label] = 0.0
-        if gain > best_gain:
-            best, best_gain = signed(label), gain
-    return best
+        tally.weight[label] *= 1.0 - TIE
+        best = better_move(best, tally.weight, label, objective.penalty * mass, others, NONE)
+    return best.target

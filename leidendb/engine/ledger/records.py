@@ -14,9 +14,8 @@ import numpy as np
 from leidendb.kernels.intrinsics import signed
 from leidendb.kernels.jit import inlined, subroutine
 
-from ..graph.rows import Rows, Tally, add_to_tally
+from ..graph.rows import NONE, Rows
 
-NONE = -1
 UNLISTED = -2  # `next_free` of a label that is not on the stack of free labels
 NOTED, REGROUPED = 1, 2  # how far a community's journal entry goes: totals, or members too
 
@@ -229,15 +228,6 @@ def move_vertex(ledger: Ledger, rows: Rows, vertex: int, target: int) -> None:
     add_to_totals(ledger, own, -degree, -(to_own + loop))
     add_to_totals(ledger, target, degree, to_target + loop)
     relabel(ledger, vertex, target)
-
-
-@inlined
-def tally_neighbors(ledger: Ledger, rows: Rows, tally: Tally, count: int, vertex: int) -> int:
-    """Add the vertex's edges to the tally, by the label of their other end."""
-    for entry in range(rows.start[vertex], rows.stop[vertex]):
-        if rows.neighbor[entry] != vertex:
-            count = add_to_tally(tally, count, ledger.label[rows.neighbor[entry]], rows.weight[entry])
-    return count
 
 
 @subroutine

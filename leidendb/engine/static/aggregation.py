@@ -11,12 +11,14 @@ import numpy as np
 
 from leidendb.kernels.intrinsics import atomic_add, signed
 from leidendb.kernels.jit import kernel
-from leidendb.kernels.threads import claim_groups, new_counter, run_together
+from leidendb.kernels.threads import claim_groups, run_together
 
 from ..graph.rows import INDEX, Rows, Tally, add_to_tally, allocate_entries, new_tally, prefetch_rows
 from ..tuning import LONGEST_IN_SLAB, SLAB
 from .level import Groups, Level
 from .refinement import Parts
+
+RESERVED, WRITTEN = 1, 2  # entries, in the `counters` after the one for claims
 
 
 def aggregate(level: Level, parts: Parts, team: int) -> Level:
@@ -26,30 +28,21 @@ def aggregate(level: Level, parts: Parts, team: int) -> Level:
     rows = Rows(
         np.empty(size, INDEX), np.empty(size, INDEX), *allocate_entries(most + most // 8 + team * SLAB)
     )
-    counter, reserved, written = new_counter(), new_counter(), new_counter()
-
-    def work() -> None:
-        sum_rows(level.rows, parts.groups, parts.of_vertex, rows, new_tally(size), counter, reserved, written)
-
-    run_together(team, work)
-    return Level(rows, parts.mass, int(written[0]), level.num_fixed)
+    counters = np.zeros(WRITTEN + 1, np.int64)
+    run_together(
+        team, lambda: sum_rows(level.rows, parts.groups, parts.of_vertex, rows, new_tally(size), counters)
+    )
+    return Level(rows, parts.mass, int(counters[WRITTEN]), level.num_fixed)
 
 
 @kernel
 def sum_rows(
-    fine: Rows,
-    parts: Groups,
-    part_of: np.ndarray,
-    coarse: Rows,
-    tally: Tally,
-    counter: np.ndarray,
-    reserved: np.ndarray,
-    written: np.ndarray,
+    fine: Rows, parts: Groups, part_of: np.ndarray, coarse: Rows, tally: Tally, counters: np.ndarray
 ) -> None:
     offsets, members = parts
     slab = slab_end = total = 0
     while True:
-        first, last = claim_groups(counter, offsets)
+        first, last = claim_groups(counters, offsets)
         if first == last:
             break
         end = signed(offsets[last])
@@ -64,10 +57,10 @@ def sum_rows(
             tally.weight[part] = 0.0
 
             if count > LONGEST_IN_SLAB:
-                start = atomic_add(reserved, 0, count)
+                start = atomic_add(counters, RESERVED, count)
             else:
                 if slab + count > slab_end:
-                    slab = atomic_add(reserved, 0, SLAB)
+                    slab = atomic_add(counters, RESERVED, SLAB)
                     slab_end = slab + SLAB
                 start = slab
                 slab += count
@@ -78,4 +71,4 @@ def sum_rows(
                 coarse.weight[start + index] = tally.weight[other]
                 tally.weight[other] = 0.0
             total += count
-    atomic_add(written, 0, total)
+    atomic_add(counters, WRITTEN, total)

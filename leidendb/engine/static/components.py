@@ -37,7 +37,7 @@ def connected_communities(level: Level, degree: np.ndarray, label: np.ndarray, t
 
 
 @inlined
-def _root(parent: np.ndarray, vertex: int) -> int:
+def find_root(parent: np.ndarray, vertex: int) -> int:
     above = parent[vertex]
     while parent[above] != above:
         parent[vertex] = parent[above]  # any ancestor will do, so this write may race
@@ -66,7 +66,7 @@ def _unite(rows: Rows, label: np.ndarray, parent: np.ndarray, inner: np.ndarray,
                 if other <= vertex and label[other] == label[vertex]:
                     weight += rows.weight[entry]
                     while parent[other] != mine:
-                        mine, other = _root(parent, mine), _root(parent, other)
+                        mine, other = find_root(parent, mine), find_root(parent, other)
                         mine, other = min(mine, other), max(mine, other)
                         if mine == other or compare_and_swap(parent, other, other, mine):
                             break

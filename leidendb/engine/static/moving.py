@@ -27,7 +27,7 @@ from leidendb.kernels.jit import inlined, kernel, subroutine
 from leidendb.kernels.shuffling import shuffle
 from leidendb.kernels.threads import run_together
 
-from ..graph.rows import INDEX, Rows, Tally, add_to_tally, new_tally, prefetch_rows
+from ..graph.rows import INDEX, NONE, Rows, Tally, add_to_tally, new_tally, prefetch_rows
 from ..tuning import (
     CACHED_VERTICES,
     CHUNKS_PER_ROUND,
@@ -38,9 +38,9 @@ from ..tuning import (
     MIN_ROUNDS,
     SHUFFLED_TOGETHER,
     SPINS_BEFORE_YIELD,
-    TIE,
 )
 from .level import Level
+from .move_gain import Move, better_move, move_gain, tie_margin
 
 # A vertex's status: whether it was last seen with a neighbour in another community, or may not move.
 INTERIOR, BORDER, FROZEN = 0, 1, 2
@@ -64,7 +64,7 @@ class Rules(NamedTuple):
     tolerance: float  # sweeps end with the first that gains no more than this
     seed: int
     cold: bool  # from singletons, where nearly every vertex moves and so wakes nearly all others
-    may_found: bool  # a vertex may leave for a new community of its own
+    allow_new: bool  # a vertex may leave for a new community of its own
 
 
 class Plan(NamedTuple):
@@ -82,7 +82,7 @@ class Shared(NamedTuple):
     label: np.ndarray
     mass: np.ndarray
     status: np.ndarray
-    awake: np.ndarray  # each thread has its own flags, for even and for odd sweeps, and shares no cache line
+    active: np.ndarray  # each thread has its own flags, for even and for odd sweeps, and shares no cache line
     movers: np.ndarray  # by lane, `chunk` slots each
     advantage: np.ndarray  # beside `movers`: the weight to the target, less that to the present community
     num_movers: np.ndarray  # by lane
@@ -93,22 +93,22 @@ class Shared(NamedTuple):
 def move_vertices(
     level: Level,
     start: Assignment,
-    awake: np.ndarray,
+    active: np.ndarray,
     status: np.ndarray,
     rules: Rules,
     team: int,
 ) -> tuple[Assignment, float]:
-    """Sweep from the `awake` vertices, keeping `status` current. Also return the total gain."""
+    """Sweep from the `active` vertices, keeping `status` current. Also return the total gain."""
     size = len(level.mass)
     rounds = min(MAX_ROUNDS, size // (CHUNKS_PER_ROUND * MIN_CHUNK))
     serial = level.num_entries < MIN_PARALLEL_ENTRIES or rounds < MIN_ROUNDS
     team, lanes, rounds = (1, 1, 1) if serial else (team, CHUNKS_PER_ROUND, rounds)
     chunk = -(-size // (lanes * rounds))
     plan = Plan(rules, team, lanes, rounds, chunk, 0 if serial else size, len(start.mass))
-    mass = np.zeros(len(start.mass) + size * rules.may_found)
+    mass = np.zeros(len(start.mass) + size * rules.allow_new)
     mass[: len(start.mass)] = start.mass
     flags = np.zeros(2 * size * team + 8, np.uint8)  # they are read eight at a time
-    flags[:size], flags[size : 2 * size] = awake, rules.cold
+    flags[:size], flags[size : 2 * size] = active, rules.cold
     shared = Shared(
         level.mass,
         start.label.copy() if serial else np.concatenate((start.label, start.label)),
@@ -156,7 +156,7 @@ def take_chunks(rows: Rows, shared: Shared, plan: Plan, tally: Tally) -> None:
 def _propose(
     rows: Rows, shared: Shared, plan: Plan, tally: Tally, thread: int, lane: int, low: int, sweep: int
 ) -> None:
-    label, movers, awake = shared.label, shared.movers, shared.awake
+    label, movers, active = shared.label, shared.movers, shared.active
     size = len(shared.status)
     now, later = _flags(shared, signed(0), sweep), _flags(shared, thread, sweep + 1)
     first = end = kept = lane * plan.chunk
@@ -164,16 +164,16 @@ def _propose(
     for other in range(1, plan.team):
         theirs = _flags(shared, other, sweep)
         for block in range(low, high, 8):
-            if any_of_eight(awake, theirs + block):
+            if any_of_eight(active, theirs + block):
                 for vertex in range(block, min(block + 8, high)):
-                    awake[now + vertex] |= awake[theirs + vertex]
-                    awake[theirs + vertex] = 0
-    for block in range(low, high, 8):  # in later sweeps few are awake
-        if any_of_eight(awake, now + block):
+                    active[now + vertex] |= active[theirs + vertex]
+                    active[theirs + vertex] = 0
+    for block in range(low, high, 8):  # in later sweeps few are active
+        if any_of_eight(active, now + block):
             for vertex in range(block, min(block + 8, high)):
                 movers[end] = vertex
-                end += awake[now + vertex]
-                awake[now + vertex] = 0
+                end += active[now + vertex]
+                active[now + vertex] = 0
     everyone_again = plan.rules.cold and sweep == 0
     # In a fixed order, each vertex on a slope of weights would follow a neighbour that then leaves.
     stretch = SHUFFLED_TOGETHER if plan.proposed else max(size, 1)
@@ -202,7 +202,7 @@ def _propose(
             continue
         for entry in range(rows.start[vertex], rows.stop[vertex]):
             neighbor = rows.neighbor[entry]
-            awake[later + neighbor] |= _label_seen(label, plan, low, neighbor) != best
+            active[later + neighbor] |= _label_seen(label, plan, low, neighbor) != best
     shared.num_movers[lane] = kept - first
 
 
@@ -212,33 +212,28 @@ def _best_community(
 ) -> tuple[int, float]:
     """Where the vertex should be, and how much more weight ties it there, beyond the margin it must clear."""
     label, mass = shared.label, shared.mass
-    count, pull = 0, 0.0
+    count, degree = 0, 0.0
     for entry in range(rows.start[vertex], rows.stop[vertex]):
         neighbor = rows.neighbor[entry]
         if neighbor != vertex:
-            pull += rows.weight[entry]
+            degree += rows.weight[entry]
             count = add_to_tally(tally, count, _label_seen(label, plan, low, neighbor), rows.weight[entry])
 
     own, vertex_mass = label[vertex], shared.vertex_mass[vertex]
     cost = plan.rules.penalty * vertex_mass
     own_weight = tally.weight[own]
-    margin = TIE * (own_weight + cost * mass[own]) + plan.rules.inertia * pull
-    best, best_weight, best_score = (
-        own,
-        own_weight,
-        own_weight - cost * (mass[own] - vertex_mass) + margin,
-    )
+    margin = tie_margin(own_weight, cost, mass[own]) + plan.rules.inertia * degree
+    best = Move(signed(own), move_gain(own_weight, cost, mass[own] - vertex_mass) + margin, own_weight)
     for index in range(count):
-        community = tally.keys[index]
-        weight = tally.weight[community]
-        tally.weight[community] = 0.0
-        score = weight - cost * mass[community]
-        if score > best_score:
-            best, best_weight, best_score = community, weight, score
-    if plan.rules.may_found and best_score < 0.0 and best_score < -cost * mass[plan.spare + vertex]:
-        best, best_weight = INDEX(plan.spare + vertex), 0.0
-    shared.status[vertex] = BORDER if count > (own_weight > 0.0) or best != own else INTERIOR
-    return best, best_weight - own_weight - margin
+        best = better_move(best, tally.weight, tally.keys[index], cost, mass[tally.keys[index]], NONE)
+    if (
+        plan.rules.allow_new
+        and best.gain < 0.0
+        and best.gain < move_gain(0.0, cost, mass[plan.spare + vertex])
+    ):
+        best = Move(plan.spare + vertex, 0.0, 0.0)
+    shared.status[vertex] = BORDER if count > (own_weight > 0.0) or best.target != own else INTERIOR
+    return INDEX(best.target), best.weight - own_weight - margin
 
 
 @inlined
@@ -269,9 +264,8 @@ def _transfer(
 ) -> bool:
     """Shift the vertex's mass, unless this is a proposal that has stopped paying."""
     vertex_mass = shared.vertex_mass[vertex]
-    gain = advantage - plan.rules.penalty * vertex_mass * (
-        shared.mass[target] - shared.mass[own] + vertex_mass
-    )
+    added_mass = shared.mass[target] - shared.mass[own] + vertex_mass
+    gain = move_gain(advantage, plan.rules.penalty * vertex_mass, added_mass)
     if gain <= 0.0 and plan.proposed != 0:
         return False
     shared.mass[own] -= vertex_mass
@@ -296,4 +290,4 @@ def _commit(shared: Shared, plan: Plan, sweep: int) -> None:
                 label[vertex] = target
             else:
                 label[plan.proposed + vertex] = own
-                shared.awake[later + vertex] = 1
+                shared.active[later + vertex] = 1

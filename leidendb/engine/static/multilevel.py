@@ -7,36 +7,23 @@ leave it for another or for a new one. So a run only changes what gains, and can
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from leidendb.engine.run_report import Report
-from leidendb.kernels.jit import kernel
 from leidendb.kernels.shuffling import next_seed
-from leidendb.kernels.threads import claim_range, new_counter, run_together, team_size
+from leidendb.kernels.threads import team_size
 
-from ..graph.rows import INDEX, NO_INDEX, ordered_sum
-from ..tuning import (
-    COLD_TOLERANCE,
-    COPIES_PER_ENTRY,
-    ITERATION_TOLERANCE,
-    LEAST_TOLERANCE,
-    MAX_LEVELS,
-    MODEST_ENTRIES,
-    POLISH_TOLERANCE,
-    TINY_ENTRIES,
-    TINY_TRIES,
-    TOLERANCE_DROP,
-    WARM_TOLERANCE,
-)
+from .. import tuning
+from ..graph.rows import INDEX, ordered_sum
+from ..run_report import Report
 from .aggregation import aggregate
 from .components import Communities, connected_communities
 from .level import Level, group_by_label
-from .moving import BORDER, FROZEN, INTERIOR, Assignment, Rules, move_vertices
-from .refinement import refine
-from .small_levels import COLD_START, MOVED, WARM_START, Course, Outcome, is_small, up_and_down
+from .moving import BORDER, FROZEN, Assignment, Rules, move_vertices
+from .polish import Outcome, carry_down
+from .refinement import Parts, refine
+from .small_levels import COLD_START, MOVED, WARM_START, Progress, is_small, run_small
 from .stray_merges import undo_stray_merges
 
 
@@ -49,12 +36,12 @@ class Focus(NamedTuple):
 
 
 class _Step(NamedTuple):
-    """The way back down from one level to the one below."""
+    """What the way down needs of a level."""
 
     level: Level | None  # None if it was too large to keep
+    mass: np.ndarray
     part_of: np.ndarray
-    finished_mass: np.ndarray  # of its vertices without edges, which are numbered after the parts
-    moved: np.ndarray  # by part: it changed community on the way up
+    moved: np.ndarray  # on the way up
 
 
 @dataclass
@@ -78,147 +65,148 @@ class Leiden:
         focus: Focus | None = None,
     ) -> Communities:
         """Improve on `start`, or on singletons, in up to so many iterations."""
-        if start is None and level.num_entries <= TINY_ENTRIES:
-            tries = [self.run_once(level, degree, None, iterations, None) for _ in range(TINY_TRIES)]
+        if start is None and level.num_entries <= tuning.TINY_ENTRIES:
+            tries = [self.run_once(level, degree, None, iterations, None) for _ in range(tuning.TINY_TRIES)]
             return max(tries, key=lambda found: self.quality(level, found))
         return self.run_once(level, degree, start, iterations, focus)
 
     def quality(self, level: Level, found: Communities) -> float:
-        return ordered_sum(found.inner) - 0.5 * self.penalty * ordered_sum(
-            np.bincount(found.label, level.mass) ** 2
-        )
+        squares = ordered_sum(np.bincount(found.label, level.mass) ** 2)
+        return ordered_sum(found.inner) - 0.5 * self.penalty * squares
 
     def run_once(
         self, level: Level, degree: np.ndarray, start: Assignment | None, iterations: int, focus: Focus | None
     ) -> Communities:
-        cold, tolerance = start is None, WARM_TOLERANCE
+        cold, tolerance = start is None, tuning.WARM_TOLERANCE
         if start is None:
             start = Assignment(np.arange(len(level.mass), dtype=INDEX), level.mass)
-            tolerance = 1.0 if level.num_entries <= MODEST_ENTRIES else COLD_TOLERANCE
-        minds_strays = self.inertia and not level.num_fixed
-        if iterations == 1 and not (focus or minds_strays) and is_small(level, start):
-            top = self._up_and_down(level, start, tolerance, 0, False, COLD_START if cold else WARM_START)
-            return self._connected(level, degree, top.assignment.label)
+            tolerance = 1.0 if level.num_entries <= tuning.MODEST_ENTRIES else tuning.COLD_TOLERANCE
+        undoes_strays = self.inertia and not level.num_fixed
+        if iterations == 1 and not (focus or undoes_strays) and is_small(level, start):
+            top, _ = self._run_small(level, start, tolerance, 0, False, COLD_START if cold else WARM_START)
+            return self._connected(level, degree, top.label)
 
-        awake = status = np.full(len(level.mass), BORDER, np.uint8)
-        if focus:
-            awake = focus.affected
-            if focus.confined:
-                status[~awake] = FROZEN
-        assignment = self._move(level, start, awake, status, tolerance, cold=cold, may_found=not cold)
-        standing = assignment
-        changed = _changed_communities(focus, start, assignment) if focus else None
-
+        first = assignment = self._move(level, start, tolerance, cold, focus)
+        changed = _changed_communities(focus, start, first) if focus else None
         for _ in range(iterations):
             self._gain = 0.0
-            top, steps = self._climb(level, assignment, changed, tolerance, everywhere=iterations > 1)
-            # After a cold start, only what the polish still finds says that the climb was hasty.
-            self._gain = top.gain if cold else self._gain + top.gain
-            assignment = self._descend(top, steps)
-            if self._gain <= ITERATION_TOLERANCE * self.weight:
+            steps, top, polished = self._ascend(level, assignment, changed, tolerance, iterations > 1)
+            # After a cold start, only what the polish still finds says that the way up was hasty.
+            self._gain = polished if cold else self._gain + polished
+            assignment = self._descend(steps, top)
+            if self._gain <= tuning.ITERATION_TOLERANCE * self.weight:
                 break
-            cold, tolerance, changed = False, WARM_TOLERANCE, None
+            cold, tolerance, changed = False, tuning.WARM_TOLERANCE, None
         label = assignment.label
-        if minds_strays:
-            label = undo_stray_merges(level, standing, assignment, self.penalty, self.weight)
+        if undoes_strays:
+            label = undo_stray_merges(level, first, assignment, self.penalty, self.weight)
         return self._connected(level, degree, label)
 
-    def _connected(self, level: Level, degree: np.ndarray, label: np.ndarray) -> Communities:
-        communities = connected_communities(level, degree, label, self._team(level))
-        self.report.lap("connectivity")
-        return communities
-
-    def _climb(
+    def _ascend(
         self,
         level: Level,
         assignment: Assignment,
         changed: np.ndarray | None,
         tolerance: float,
-        everywhere: bool,
-    ) -> tuple[Outcome, list[_Step]]:
-        """Refine, aggregate and move, until refinement finds nothing to merge.
+        polish_all: bool,
+    ) -> tuple[list[_Step], Outcome, float]:
+        """Refine, aggregate and move, until refinement finds nothing to merge. Also return what polish has gained.
 
-        The polish on the way down is to look at every border if `everywhere`, and else where something moved.
+        The way down is to look at every border if `polish_all`, and else where something moved.
         """
         steps: list[_Step] = []
-        room = level.num_entries  # kept levels must halve in size, which bounds their memory
-        while len(steps) < MAX_LEVELS:
-            if (steps or changed is None) and is_small(level, assignment):
-                return self._up_and_down(level, assignment, tolerance, len(steps), everywhere, MOVED), steps
-            communities, labels = group_by_label(level, assignment.label, len(assignment.mass))
-            selected = np.ones(len(labels), np.bool_) if steps or changed is None else changed[labels]
-            if not steps:
-                self.report.changed_communities = int(np.count_nonzero(selected)) - level.num_fixed
-            parts = refine(level, communities, selected, self.penalty, self._next_seed(), self._team(level))
-            self.report.lap("refinement")
-            if len(parts.mass) - level.num_fixed == len(communities.members):
+        moved, room = np.zeros(len(level.mass), np.uint8), level.num_entries
+        for depth in range(tuning.MAX_LEVELS):
+            if changed is None and is_small(level, assignment):
+                top, polished = self._run_small(level, assignment, tolerance, depth, polish_all, MOVED)
+                return steps, top._replace(moved=top.moved | moved), polished
+            if not (parts := self._refine(level, assignment, changed, depth)):
                 break
-
-            finished = np.flatnonzero(parts.of_vertex == NO_INDEX)
-            parts.of_vertex[finished] = np.arange(len(parts.mass), len(parts.mass) + len(finished))
-            kept, finished_mass = None, level.mass[finished]
-            if level.num_entries <= max(room, MODEST_ENTRIES):
-                kept, room = level, level.num_entries // 2
+            is_kept = level.num_entries <= max(room, tuning.MODEST_ENTRIES)
+            room = (
+                level.num_entries // 2 if is_kept else room
+            )  # kept levels must halve, which bounds their memory
+            steps.append(_Step(level if is_kept else None, level.mass, parts.of_vertex, moved))
             level = aggregate(level, parts, self._team(level))
             self.report.lap("aggregation")
+            tolerance, changed = max(tolerance / tuning.TOLERANCE_DROP, tuning.LEAST_TOLERANCE), None
+            assignment = self._move(level, Assignment(parts.community, parts.community_mass), tolerance)
+            moved = (assignment.label != parts.community).view(np.uint8)
+        return steps, Outcome(*assignment, np.full(len(moved), BORDER, np.uint8), moved | polish_all), 0.0
 
-            tolerance = max(tolerance / TOLERANCE_DROP, LEAST_TOLERANCE)
-            status = np.full(len(level.mass), BORDER, np.uint8)
-            start = Assignment(parts.community, parts.community_mass)
-            assignment = self._move(level, start, status, status, tolerance, may_found=True)
-            steps.append(_Step(kept, parts.of_vertex, finished_mass, assignment.label != start.label))
-        status = np.full(len(level.mass), BORDER, np.uint8)
-        return Outcome(assignment, status, np.full(len(status), everywhere)), steps
-
-    def _up_and_down(
-        self, level: Level, start: Assignment, tolerance: float, depth: int, everywhere: bool, opening: int
-    ) -> Outcome:
-        rules = self.penalty, self.inertia, self.weight, tolerance
-        course = Course(*rules, self.seed, MAX_LEVELS - depth, everywhere, opening)
-        top, gain, self.seed, refined = up_and_down(level, start, course, self.report)
-        self._gain += gain
-        if not depth:
-            self.report.changed_communities = refined
-        return top
-
-    def _descend(self, top: Outcome, steps: list[_Step]) -> Assignment:
+    def _descend(self, steps: list[_Step], above: Outcome) -> Assignment:
         """Carry the communities down, and polish their borders."""
-        assignment, status, moved, _ = top
         while steps:
-            step = steps.pop()
-            (label, mass), moved = assignment, moved | step.moved
-            if finished := len(step.finished_mass):
-                label = np.concatenate((label, np.arange(len(mass), len(mass) + finished, dtype=INDEX)))
-                mass = np.concatenate((mass, step.finished_mass))
-                status = np.concatenate((status, np.full(finished, INTERIOR, np.uint8)))
-                moved = np.concatenate((moved, np.zeros(finished, np.bool_)))
-            assignment = start = Assignment(np.empty_like(step.part_of), mass)
-            above = label, status, moved
-            status, moved = np.empty(len(step.part_of), np.uint8), np.empty(len(step.part_of), np.bool_)
-            spread = partial(
-                _take_after_parts, step.part_of, *above, start.label, status, moved, new_counter()
-            )
-            run_together(team_size(self.threads, len(step.part_of) // COPIES_PER_ENTRY), spread)
-            if step.level and (awake := moved & (status == BORDER)).any():
-                assignment = self._move(step.level, start, awake, status, POLISH_TOLERANCE)
-                moved |= assignment.label != start.label
-        return assignment
+            level, vertex_mass, part_of, moved = steps.pop()
+            status, active = np.empty((2, len(part_of)), np.uint8)
+            below = Outcome(np.empty_like(part_of), np.append(above.mass, vertex_mass), status, moved)
+            num_labels, num_active = carry_down(above, part_of, vertex_mass, below, active, len(above.mass))
+            assignment = Assignment(below.label, below.mass[:num_labels])
+            if level and num_active:
+                assignment = self._sweep(level, assignment, active, status, tuning.POLISH_TOLERANCE)
+                moved |= assignment.label != below.label
+            above = Outcome(*assignment, status, moved)
+        return Assignment(above.label, above.mass)
 
     def _move(
         self,
         level: Level,
         start: Assignment,
-        awake: np.ndarray,
+        tolerance: float,
+        cold: bool = False,
+        focus: Focus | None = None,
+    ) -> Assignment:
+        active = status = np.full(len(level.mass), BORDER, np.uint8)
+        if focus:
+            active = focus.affected
+            if focus.confined:
+                status[~active] = FROZEN
+        return self._sweep(level, start, active, status, tolerance, cold, not cold)
+
+    def _sweep(
+        self,
+        level: Level,
+        start: Assignment,
+        active: np.ndarray,
         status: np.ndarray,
         tolerance: float,
         cold: bool = False,
-        may_found: bool = False,
+        allow_new: bool = False,
     ) -> Assignment:
-        rules = Rules(self.penalty, self.inertia, tolerance * self.weight, self._next_seed(), cold, may_found)
-        assignment, gain = move_vertices(level, start, awake, status, rules, self._team(level))
+        rules = Rules(self.penalty, self.inertia, tolerance * self.weight, self._next_seed(), cold, allow_new)
+        assignment, gain = move_vertices(level, start, active, status, rules, self._team(level))
         self._gain += gain
         self.report.lap("moving")
         return assignment
+
+    def _refine(
+        self, level: Level, assignment: Assignment, changed: np.ndarray | None, depth: int
+    ) -> Parts | None:
+        """None if every vertex stays a part of its own."""
+        communities, labels = group_by_label(level, assignment.label, len(assignment.mass))
+        selected = np.ones(len(labels), np.bool_) if changed is None else changed[labels]
+        if not depth:
+            self.report.changed_communities = int(np.count_nonzero(selected)) - level.num_fixed
+        parts = refine(level, communities, selected, self.penalty, self._next_seed(), self._team(level))
+        self.report.lap("refinement")
+        return parts if len(parts.mass) - level.num_fixed < len(communities.members) else None
+
+    def _run_small(
+        self, level: Level, start: Assignment, tolerance: float, depth: int, polish_all: bool, opening: int
+    ) -> tuple[Outcome, float]:
+        """Up from this level and back down to it. Also return what the polish gained."""
+        rules = self.penalty, self.inertia, self.weight, tolerance
+        progress = Progress(*rules, self.seed, tuning.MAX_LEVELS - depth, polish_all, opening)
+        top, refined, self.seed, gain, polished = run_small(level, start, progress, self.report)
+        self._gain += gain
+        if not depth:
+            self.report.changed_communities = refined
+        return top, polished
+
+    def _connected(self, level: Level, degree: np.ndarray, label: np.ndarray) -> Communities:
+        communities = connected_communities(level, degree, label, self._team(level))
+        self.report.lap("connectivity")
+        return communities
 
     def _team(self, level: Level) -> int:
         return team_size(self.threads, level.num_entries)
@@ -226,30 +214,6 @@ class Leiden:
     def _next_seed(self) -> int:
         self.seed = next_seed(self.seed)
         return self.seed
-
-
-@kernel
-def _take_after_parts(
-    part_of: np.ndarray,
-    part_label: np.ndarray,
-    part_status: np.ndarray,
-    part_moved: np.ndarray,
-    label: np.ndarray,
-    status: np.ndarray,
-    moved: np.ndarray,
-    counter: np.ndarray,
-) -> None:
-    while True:
-        low, high = claim_range(counter, len(part_of))
-        if low == high:
-            return
-        for vertex in range(low, high):
-            part = part_of[vertex]
-            label[vertex], status[vertex], moved[vertex] = (
-                part_label[part],
-                part_status[part],
-                part_moved[part],
-            )
 
 
 def _changed_communities(focus: Focus, before: Assignment, after: Assignment) -> np.ndarray:

@@ -20,6 +20,7 @@ from leidendb.kernels.threads import claim_groups, new_counter, run_together
 from ..graph.rows import INDEX, NO_INDEX, Rows, Tally, add_to_tally, prefetch_rows
 from ..tuning import CACHED_VERTICES
 from .level import Groups, Level
+from .move_gain import Move, better_move
 
 
 class Parts(NamedTuple):
@@ -45,7 +46,7 @@ def refine(
     level: Level, communities: Groups, selected: np.ndarray, penalty: float, seed: int, team: int
 ) -> Parts:
     """Refine the `selected` communities; each of the others becomes a single part. Reorders the members."""
-    size, fixed = len(communities.members), level.num_fixed
+    size = len(communities.members)
     draft = Draft(
         np.full(len(level.mass), NO_INDEX, INDEX),
         np.empty(size),
@@ -53,7 +54,7 @@ def refine(
         np.empty(size, INDEX),
     )
     first_part = np.empty(len(selected) + 1, INDEX)
-    first_part[0] = fixed
+    first_part[0] = level.num_fixed
     counter, weights = new_counter(), np.zeros(size)
 
     def merge() -> None:
@@ -67,17 +68,14 @@ def refine(
     run_together(team, merge)
     first_part.cumsum(out=first_part)
     count = int(first_part[-1])
-    groups = Groups(np.zeros(count + 1, INDEX), np.empty(size, INDEX))
-    parts = Parts(groups, draft.of_vertex, np.empty(count), np.empty(count, INDEX), np.zeros(len(selected)))
+    groups = Groups(np.empty(count + 1, INDEX), np.empty(size, INDEX))
+    parts = Parts(groups, draft.of_vertex, np.empty(count), np.empty(count, INDEX), np.empty(len(selected)))
     groups.offsets[count] = size
-    if fixed:
-        parts.of_vertex[:fixed] = parts.community[:fixed] = np.arange(fixed)
-        parts.mass[:fixed] = parts.community_mass[:fixed] = level.mass[:fixed]
     counter = new_counter()
     # Threads that scatter into a small array only get in each other's way.
     run_together(
         team if size > CACHED_VERTICES else 1,
-        lambda: number_parts(communities, draft, first_part, parts, counter),
+        lambda: number_parts(level.mass, communities, draft, first_part, parts, counter),
     )
     return parts
 
@@ -141,19 +139,20 @@ def _best_part(
         inside = unsigned(part - low) < unsigned(high - low)
         count = add_to_tally(tally, count, part if inside else own, rows.weight[entry])
     cost = penalty * draft.mass[own]
-    best, best_score = own, -5e-324  # a gain of exactly 0 is taken
+    best = Move(own, -5e-324, 0.0)  # a gain of exactly 0 is taken
     for index in range(count):
-        part = signed(tally.keys[index])
-        score = tally.weight[part] - cost * draft.mass[part]
-        tally.weight[part] = 0.0
-        if (score > best_score) & (part != own):
-            best, best_score = part, score
-    return best
+        best = better_move(best, tally.weight, tally.keys[index], cost, draft.mass[tally.keys[index]], own)
+    return best.target
 
 
 @kernel
 def number_parts(
-    communities: Groups, draft: Draft, first_part: np.ndarray, parts: Parts, counter: np.ndarray
+    vertex_mass: np.ndarray,
+    communities: Groups,
+    draft: Draft,
+    first_part: np.ndarray,
+    parts: Parts,
+    counter: np.ndarray,
 ) -> None:
     """Give the parts their final numbers, and list their members."""
     offsets, members = communities
@@ -163,6 +162,11 @@ def number_parts(
         if first == last:
             return
         for community in range(first, last):
+            parts.community_mass[community] = 0.0
+            if community < first_part[0]:  # that of the fixed vertex of this number, which is a part too
+                parts.of_vertex[community] = parts.community[community] = community
+                parts.mass[community] = parts.community_mass[community] = vertex_mass[community]
+                parts.groups.offsets[community] = 0
             part, filled = signed(first_part[community]), signed(offsets[community])
             for position in range(offsets[community], offsets[community + 1]):
                 size = signed(draft.size[position])
