@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leidendb.engine.run_report import Report
 from leidendb.kernels.jit import kernel
 
 from . import argument_checks
@@ -17,6 +16,7 @@ from .graph import Graph, sum_by_pair
 from .graph.adjacency import Batch
 from .graph.rows import ordered_sum
 from .ledger.partition import Partition
+from .run_report import Report
 from .run_settings import Settings
 from .static.components import Communities
 from .static.moving import Assignment
@@ -101,7 +101,7 @@ class DynamicLeiden:
         engine.graph = graph._adjacency.copy()
         engine.partition = Partition.from_communities(engine.graph.rows, found, graph.num_edges)
         if engine.is_steady:
-            engine.part_distinct_groups()
+            engine.split_distinct_groups()
 
     @property
     def membership(self) -> np.ndarray:

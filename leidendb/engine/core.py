@@ -12,15 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from leidendb.engine.run_report import Report
-
 from .dynamic import paper
 from .dynamic.adaptive import adaptive
 from .dynamic.steady import regroup_all, steady
 from .dynamic.update import Update
 from .graph.adjacency import Adjacency, Batch
-from .ledger.journal import book_batch
+from .ledger.journal import record_batch
 from .ledger.partition import Change, Partition, State
+from .run_report import Report
 from .run_settings import Settings
 from .static.components import connected_communities
 
@@ -113,7 +112,7 @@ class Engine:
         """Whether `steady` is set, and acts."""
         return self.settings.steady and self.method == "adaptive" and not self.settings.by_size
 
-    def part_distinct_groups(self) -> None:
+    def split_distinct_groups(self) -> None:
         """Bring a partition that was found by modularity alone under the rules of `steady`."""
         no_batch = Batch(*np.empty((2, 0), np.int32), *np.empty((2, 0)))
         regroup_all(Update(self.graph, self.partition, no_batch, self.settings, Report()))
@@ -191,7 +190,7 @@ class Engine:
             self.graph = Adjacency.from_edges(batch.src, batch.dst, batch.weight, self.graph.num_vertices)
         else:
             self.graph.assign(batch.src, batch.dst, batch.weight, self.threads)
-        book_batch(partition.ledger, self.graph.rows, batch)
+        record_batch(partition.ledger, self.graph.rows, batch)
         report.lap("graph")
         update = Update(self.graph, partition, batch, self.settings, report)
         (steady if self.is_steady else METHODS[self.method])(update)

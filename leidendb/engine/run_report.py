@@ -14,7 +14,7 @@ class Report:
         self._since = time.perf_counter()
 
     def lap(self, phase: str) -> None:
-        """Book the time since the last lap to `phase`."""
+        """Add the time since the last lap to `phase`."""
         now = time.perf_counter()
         self.seconds[phase] = self.seconds.get(phase, 0.0) + now - self._since
         self._since = now

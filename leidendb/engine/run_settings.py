@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from leidendb.engine.run_report import Report
 from leidendb.kernels.shuffling import next_seed
 
 from .argument_checks import whole_number
 from .graph.rows import Rows
 from .ledger.records import Objective
+from .run_report import Report
 from .static.level import Level
 from .static.multilevel import Leiden
 from .value_bounds import MAX_RESOLUTION

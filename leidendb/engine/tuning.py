@@ -102,5 +102,3 @@ SLAB = 4096  # entries of an aggregated graph that a thread reserves at a time, 
 LONGEST_IN_SLAB = SLAB // 16  # longer rows get a reservation of their own, which bounds the waste in slabs
 MOST_SHIFTS = 16  # for more changes than this, one pass over a long row is quicker
 ENTRIES_PER_CHANGE = 10  # merging one change into a row costs about as much as scanning so many entries
-COPIES_PER_ENTRY = 4  # carrying so many vertices down a level takes about as long as scanning one entry
-LABELS_PER_LINK = 64  # reading so many in a row takes as long as following one link, and sorting its vertex

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from leidendb.engine.core import Engine
 from leidendb.engine.hierarchy.descent import descend
 from leidendb.engine.hierarchy.tree import Tree, TreeChange, leaves
-from leidendb.engine.hierarchy.tree_arrays import book_edges
+from leidendb.engine.hierarchy.tree_arrays import record_edges
 from leidendb.engine.run_settings import Settings as RunSettings
 from leidendb.store.stored_timeline import StoredLevels
 from leidendb.timeline.loader import Arrays, Edges
@@ -51,7 +51,9 @@ class LevelFollower:
         """The rows of a version, by kind of file. `previous` has the weights that `edges` replaced."""
         tree, settings = self._tree, self._engine.settings
         tree.add_vertices(self._name_hashes(tree.num_vertices, edges.num_vertices))
-        book_edges(tree.books, edges.src.astype(np.int64), edges.dst.astype(np.int64), edges.weight, previous)
+        record_edges(
+            tree.arrays, edges.src.astype(np.int64), edges.dst.astype(np.int64), edges.weight, previous
+        )
         top_slots, top_ids = self._move_at_top(step)
         # Inside one of its communities CPM would find that community again, so parts are always by modularity.
         inside = RunSettings("modularity", settings.modularity_resolution, settings.seed, settings.threads)
@@ -61,7 +63,7 @@ class LevelFollower:
         self._stays.reserve(tree.num_vertices)
 
         old = self._rows.read(change.slots)
-        new = self._succeed(change, old, top_slots, top_ids)
+        new = self._carry_ids_on(change, old, top_slots, top_ids)
         self._slot_of.write(old["id"], 0)
         self._slot_of.reserve(int(new["id"].max(initial=0)) + 1)
         self._slot_of.write(new["id"], change.slots * (new["id"] > 0))
@@ -126,10 +128,10 @@ class LevelFollower:
         known = vertices < self._tree.num_vertices
         path = self._tree.old_path[vertices[known]]
         rows = self._rows.read(path)
-        heirs, slots = level_matching.former_selves(
+        successors, slots = level_matching.former_selves(
             path * (1 - rows["was_top"]), group[known], size, rows["size"]
         )
-        return heirs, self._rows.read(slots)["id"]
+        return successors, self._rows.read(slots)["id"]
 
     def _move_at_top(self, step: Step) -> tuple[NDArray, NDArray]:
         """Returns the new slots of level 0, and their ids."""
@@ -145,7 +147,9 @@ class LevelFollower:
         tree.move(rows, np.r_[gone, step.joined["vertex"]], 0, np.r_[np.zeros_like(gone), slots[position]])
         return slots[is_new], ids[is_new]
 
-    def _succeed(self, change: TreeChange, old: NDArray, top_slots: NDArray, top_ids: NDArray) -> NDArray:
+    def _carry_ids_on(
+        self, change: TreeChange, old: NDArray, top_slots: NDArray, top_ids: NDArray
+    ) -> NDArray:
         """For each slot, the row that it carries on, which has its id. The ids of level 0 are given."""
         is_live = change.new["size"] > 0
         is_top = is_live & (change.new["level"] == 0)

@@ -107,7 +107,7 @@ def test_clusters_nest_are_connected_and_are_numbered_after_their_parents(seed):
     assert gc.isenabled()
 
 
-def test_starting_communities_settle_a_tie():
+def test_starting_communities_break_a_tie():
     ring = [(node, (node + 1) % 12, 1) for node in range(12)]
     for shift in range(3):
         start = {node: (node + shift) % 12 // 3 for node in range(12)}

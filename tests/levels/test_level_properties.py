@@ -8,7 +8,7 @@ import networkx as nx
 import pytest
 
 import leidendb
-from leidendb.engine.hierarchy import descent
+from leidendb.engine import tuning
 from tests.levels.support import level_history, nested_rows, trees
 from tests.streams import clique, day, random_rows, table
 
@@ -130,7 +130,7 @@ def test_a_release_that_divides_otherwise_goes_on_from_the_stored_levels(tmp_pat
     store = leidendb.create(tmp_path / "store", **settings)
     store.ingest(table(rows))
     before = trees(store)
-    monkeypatch.setattr(descent, "LEVEL_DUE_SHARE", 50.0)
+    monkeypatch.setattr(tuning, "LEVEL_DUE_SHARE", 50.0)
     shutil.rmtree(store.path / "checkpoints")
     store = leidendb.open(store.path)
     commit = store.ingest(table(clique(day(12), ["é1", "é2", "é3", "new"])))

@@ -10,15 +10,8 @@ from leidendb.kernels.shuffling import scramble
 
 from ..graph.adjacency import Batch
 from ..graph.rows import Rows, Tally, add_to_tally, prefetch_rows
-from ..ledger.reconnection import bond, bond_around, place_loose_pieces, search_from_bonds
-from ..ledger.records import (
-    NONE,
-    Ledger,
-    Objective,
-    community_mass,
-    label_for_leaver,
-    move_vertex,
-)
+from ..ledger.reconnection import add_lost_link, add_lost_links_of, place_loose_pieces, search_from_lost_links
+from ..ledger.records import NONE, Ledger, Objective, Scratch, community_mass, label_for_leaver, move_vertex
 from ..static.move_gain import Move, better_move, move_gain, tie_margin
 from ..tuning import HUB_EDGES, HUB_LOOKS, MAX_ABSORBED
 from .update import Update
@@ -26,17 +19,15 @@ from .update import Update
 
 def move_and_reconnect(update: Update, objective: Objective) -> None:
     """Move vertices, and cut off the pieces that came loose."""
-    ledger, rows, degree = update.partition.ledger, update.graph.rows, update.graph.degree
-    tally, vertices, _, nodes = update.partition.scratch
-    visited, num_nodes = _move(
-        ledger, rows, degree, objective, update.inertia, update.batch, tally, vertices, nodes
-    )
+    ledger, scratch = update.partition.ledger, update.partition.scratch
+    rows, degree = update.graph.rows, update.graph.degree
+    visited, num_nodes = _move(ledger, rows, degree, objective, update.inertia, update.batch, scratch)
     update.report.affected_vertices += visited
     update.report.lap("moving")
     if num_nodes:
-        num_nodes = search_from_bonds(ledger, rows, nodes, num_nodes, vertices)
+        num_nodes = search_from_lost_links(ledger, rows, scratch.nodes, num_nodes, scratch.vertices)
         max_absorbed = MAX_ABSORBED if update.steady else len(degree)
-        place_loose_pieces(ledger, rows, objective, max_absorbed, nodes, num_nodes, tally, vertices)
+        place_loose_pieces(ledger, rows, objective, scratch, num_nodes, max_absorbed)
         update.report.lap("connectivity")
 
 
@@ -48,12 +39,10 @@ def _move(
     objective: Objective,
     inertia: float,
     batch: Batch,
-    tally: Tally,
-    queue: np.ndarray,
-    nodes: np.ndarray,
+    scratch: Scratch,
 ) -> tuple[int, int]:
-    """Return the number of vertices looked at, and of nodes with bonds that must be searched from."""
-    label, size = ledger.label, len(degree)
+    """Return the number of vertices looked at, and of nodes with lost links that must be searched from."""
+    label, size, (tally, queue, _, nodes) = ledger.label, len(degree), scratch
     end = num_nodes = 0
     for pair in range(len(batch.src)):
         src, dst = signed(batch.src[pair]), signed(batch.dst[pair])
@@ -63,10 +52,10 @@ def _move(
             for vertex, other in ((src, dst), (dst, src)):
                 # A newcomer with this one edge comes to the vertex; it gives the vertex no cause to move.
                 newcomer = previous == 0.0 and _is_leaf(rows, other) and not _is_leaf(rows, vertex)
-                if not newcomer and _notices(ledger, rows, degree, vertex, other, abs(weight - previous)):
+                if not newcomer and _is_affected(ledger, rows, degree, vertex, other, abs(weight - previous)):
                     end = _enqueue(ledger, queue, size, end, vertex)
             if inner and weight == 0.0:
-                num_nodes = bond(ledger, nodes, num_nodes, src, dst)
+                num_nodes = add_lost_link(ledger, nodes, num_nodes, src, dst)
 
     visited = moves = 0
     while visited < end:
@@ -85,11 +74,11 @@ def _move(
         target = _best_community(ledger, rows, objective, tally, vertex, degree[vertex], inertia)
         if target != label[vertex]:
             moves += 1
-            num_nodes = bond_around(ledger, rows, nodes, num_nodes, vertex)
+            num_nodes = add_lost_links_of(ledger, rows, nodes, num_nodes, vertex)
             move_vertex(ledger, rows, vertex, target)
             for entry in range(rows.start[vertex], rows.stop[vertex]):
                 other = signed(rows.neighbor[entry])
-                if label[other] != target and _notices(
+                if label[other] != target and _is_affected(
                     ledger, rows, degree, other, vertex, rows.weight[entry]
                 ):
                     end = _enqueue(ledger, queue, size, end, other)
@@ -102,7 +91,9 @@ def _is_leaf(rows: Rows, vertex: int) -> bool:
 
 
 @inlined
-def _notices(ledger: Ledger, rows: Rows, degree: np.ndarray, vertex: int, other: int, change: float) -> bool:
+def _is_affected(
+    ledger: Ledger, rows: Rows, degree: np.ndarray, vertex: int, other: int, change: float
+) -> bool:
     """A hub is looked at with a chance that follows the change's share of its weight, so its degree costs nothing."""
     if rows.stop[vertex] - rows.start[vertex] <= HUB_EDGES:
         return True

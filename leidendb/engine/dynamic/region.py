@@ -9,8 +9,8 @@ import numpy as np
 from leidendb.kernels.intrinsics import signed
 from leidendb.kernels.jit import kernel
 
-from ..graph.rows import INDEX, Rows, Tally, allocate_entries, prefetch_rows
-from ..ledger.records import NONE, Ledger, Objective, community_mass, relieve
+from ..graph.rows import INDEX, Rows, Tally, allocate_entries, count_entries, prefetch_rows
+from ..ledger.records import NONE, Ledger, Objective, clear_pressure, community_mass
 from ..static.level import Level
 from ..static.moving import Assignment
 from .update import Update
@@ -26,9 +26,9 @@ class Region(NamedTuple):
 
 
 def extract_region(update: Update, vertices: np.ndarray) -> Region:
-    """`vertices` holds every member of some communities, which from now on count as looked over."""
+    """`vertices` holds every member of some communities, which from now on count as repaired."""
     graph, partition = update.graph, update.partition
-    num_entries = _count_entries(graph.rows, vertices)
+    num_entries = count_entries(graph.rows, vertices)
     most = min(num_entries + len(vertices), len(graph.degree))  # vertices of the level, or its communities
     indices, masses, entries = np.empty((3, most), INDEX), np.empty((2, most)), allocate_entries(num_entries)
     tally, objective = partition.scratch.tally, update.settings.objective_at(0.0)
@@ -47,14 +47,6 @@ def extract_region(update: Update, vertices: np.ndarray) -> Region:
 
 
 @kernel
-def _count_entries(rows: Rows, vertices: np.ndarray) -> int:
-    count = 0
-    for vertex in vertices:
-        count += signed(rows.stop[vertex]) - signed(rows.start[vertex])
-    return count
-
-
-@kernel
 def _extract(
     ledger: Ledger,
     rows: Rows,
@@ -69,7 +61,7 @@ def _extract(
 ) -> tuple[int, int]:
     """Copy the region's rows. Return how many communities it has, and how many lie around it.
 
-    `tally.keys` lists both kinds, in that order; meanwhile `tally.weight` maps a label to its place in that list,
+    `tally.keys` lists both kinds, in that order, and `tally.weight` maps a label to its place in that list,
     counted from 1. `indices` gets each vertex's start, stop and label, and `masses` those of vertices and communities.
     """
     place, count = tally.weight, 0
@@ -77,7 +69,7 @@ def _extract(
         community = ledger.label[vertices[position]]
         ledger.vertices[vertices[position]].mark = position
         if place[community] == 0.0:
-            relieve(ledger, community)
+            clear_pressure(ledger, community)
             tally.keys[count], count = community, count + 1
             place[community] = count
     num_own, written = count, 0

@@ -7,9 +7,9 @@ import numpy as np
 from leidendb.kernels.intrinsics import signed
 from leidendb.kernels.jit import kernel
 
-from ..graph.rows import Rows, Tally
-from ..ledger.reconnection import best_host
-from ..ledger.records import NONE, Ledger, Objective, move_vertex, relieve, sorted_members
+from ..graph.rows import Rows
+from ..ledger.reconnection import best_target
+from ..ledger.records import NONE, Ledger, Objective, Scratch, clear_pressure, move_vertex, sorted_members
 from ..tuning import MAX_ABSORBED, SMALL_SIZE
 from .pressure import list_due
 from .update import Update
@@ -17,24 +17,19 @@ from .update import Update
 
 def merge_small_and_list_due(update: Update, objective: Objective) -> np.ndarray:
     """Merge the small communities that are due where that gains, and return the labels of all that still are."""
-    ledger, (tally, members, due, _) = update.partition.ledger, update.partition.scratch
-    if count := list_due(ledger, due):
-        _merge_small(ledger, update.graph.rows, objective, due[:count], update.steady, tally, members)
-        count = list_due(ledger, due)
-    return due[:count]
+    ledger, scratch = update.partition.ledger, update.partition.scratch
+    if count := list_due(ledger, scratch.labels):
+        _merge_small(ledger, update.graph.rows, objective, scratch, count, update.steady)
+        count = list_due(ledger, scratch.labels)
+    return scratch.labels[:count]
 
 
 @kernel
 def _merge_small(
-    ledger: Ledger,
-    rows: Rows,
-    objective: Objective,
-    due: np.ndarray,
-    steady: bool,
-    tally: Tally,
-    members: np.ndarray,
+    ledger: Ledger, rows: Rows, objective: Objective, scratch: Scratch, count: int, steady: bool
 ) -> None:
-    for label in due:
+    tally, members, due, _ = scratch
+    for label in due[:count]:
         community = ledger.communities[label]
         if not 0 < community.size <= SMALL_SIZE:
             continue
@@ -53,10 +48,10 @@ def _merge_small(
             continue  # it may be a group, or hold two, which only a repair can tell
         for position in range(size):
             ledger.vertices[members[position]].mark = position
-        host = best_host(ledger, rows, objective, tally, members, size)
+        target = best_target(ledger, rows, objective, tally, members, size)
         for position in range(size):
             ledger.vertices[members[position]].mark = NONE
-            if host != NONE:
-                move_vertex(ledger, rows, signed(members[position]), host)
+            if target != NONE:
+                move_vertex(ledger, rows, signed(members[position]), target)
         if alone or size == 1 or steady:
-            relieve(ledger, label)
+            clear_pressure(ledger, label)

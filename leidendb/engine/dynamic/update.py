@@ -6,13 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from leidendb.engine.run_report import Report
-
 from ..graph.adjacency import Adjacency, Batch
 from ..graph.rows import ordered_sum
 from ..ledger.adoption import adopt_all, evict_isolated
 from ..ledger.journal import renew_worn_totals
 from ..ledger.partition import Partition
+from ..run_report import Report
 from ..run_settings import Settings
 from ..static.moving import Assignment
 from ..static.multilevel import Focus
@@ -29,7 +28,7 @@ class Update:
     report: Report
     inertia: float = 0.0  # see `Rules`
     steady: bool = False  # its rules are in force
-    revisited: bool = False  # every community was looked over, so the graph's totals start afresh
+    revisited: bool = False  # every community was repaired, so the graph's totals start afresh
 
     @property
     def number(self) -> int:

@@ -43,11 +43,9 @@ class Graph:
         lower, higher, total, _ = sum_by_pair(keys, values)
         del keys, values, _
         needed = int(higher.max(initial=-1)) + 1
-        size = (
-            needed
-            if num_vertices is None
-            else argument_checks.whole_number("num_vertices", num_vertices, least=0)
-        )
+        size = needed
+        if num_vertices is not None:
+            size = argument_checks.whole_number("num_vertices", num_vertices, least=0)
         if size < needed:
             raise ValueError(f"num_vertices is {size:,}, but the edges name vertex {needed - 1:,}.")
         if size > MAX_VERTICES:

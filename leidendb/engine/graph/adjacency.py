@@ -17,7 +17,7 @@ from leidendb.kernels.sorting import sorted_by_high_half
 from leidendb.kernels.threads import claim_range, lower_bound, new_counter, run_together, team_size
 
 from ..tuning import ENTRIES_PER_CHANGE, LONG_ROW, MOST_SHIFTS, PREFETCHED_ENTRIES
-from .construction import count_entries, fill_rows
+from .construction import count_neighbors, fill_rows
 from .long_rows import SUMMARY, change_long_row, long_row_degree, sum_long_row
 from .rows import INDEX, Rows, allocate_entries, row_degree
 
@@ -38,6 +38,13 @@ class _Arena(NamedTuple):
     limit: np.ndarray  # by vertex: where its room ends
     degree: np.ndarray
     used: np.ndarray  # one number: where the free end begins; past the arena's end if rows found no room
+
+
+class _Changes(NamedTuple):
+    keys: np.ndarray  # `row << 32 | pair`, for both ends of each pair, ascending
+    src: np.ndarray
+    dst: np.ndarray
+    weight: np.ndarray
 
 
 def enlarged(array: np.ndarray, size: int) -> np.ndarray:
@@ -62,7 +69,7 @@ class Adjacency:
     def from_edges(cls, src: np.ndarray, dst: np.ndarray, weight: np.ndarray, num_vertices: int) -> Adjacency:
         """From distinct pairs with `src <= dst` and positive weights, in any order."""
         lower, length = np.zeros(num_vertices, INDEX), np.zeros(num_vertices, INDEX)
-        count_entries(src, dst, lower, length)
+        count_neighbors(src, dst, lower, length)
         arena = _lay_out(length, 0)
         fill_rows(arena.rows, arena.degree, src, dst, weight, lower, np.empty_like(lower))
         _sum_long_rows(arena)
@@ -100,11 +107,11 @@ class Adjacency:
 
     def assign(self, src: np.ndarray, dst: np.ndarray, weight: np.ndarray, threads: int | None) -> None:
         """Give sorted pairs their new weights. Doing so again, even after an interruption, is harmless."""
-        changes = np.empty(2 * len(src), np.int64)
-        changes = sorted_by_high_half(changes[: _list_row_changes(src, dst, changes)])
+        keys = np.empty(2 * len(src), np.int64)
+        changes = _Changes(sorted_by_high_half(keys[: _list_row_changes(src, dst, keys)]), src, dst, weight)
         while True:
-            work = partial(_merge_rows, self._arena, src, dst, weight, changes, new_counter())
-            run_together(team_size(threads, ENTRIES_PER_CHANGE * len(changes)), work)
+            work = partial(_merge_rows, self._arena, changes, new_counter())
+            run_together(team_size(threads, ENTRIES_PER_CHANGE * len(changes.keys)), work)
             if (missing := int(self._arena.used[0]) - len(self.rows.neighbor)) <= 0:
                 return
             self._arena = self._packed(missing)
@@ -179,50 +186,34 @@ def _list_row_changes(src: np.ndarray, dst: np.ndarray, changes: np.ndarray) -> 
 
 
 @kernel
-def _merge_rows(
-    arena: _Arena,
-    src: np.ndarray,
-    dst: np.ndarray,
-    weight: np.ndarray,
-    changes: np.ndarray,
-    counter: np.ndarray,
-) -> None:
+def _merge_rows(arena: _Arena, changes: _Changes, counter: np.ndarray) -> None:
     """Apply the changes. A row belongs to the thread that claimed its first one."""
+    keys = changes.keys
     while True:
-        low, end = claim_range(counter, len(changes))
+        low, end = claim_range(counter, len(keys))
         if low == end:
             return
-        while 0 < low < end and changes[low] >> 32 == changes[low - 1] >> 32:
+        while 0 < low < end and keys[low] >> 32 == keys[low - 1] >> 32:
             low += 1
         while low < end:
-            if low + 16 < len(changes):
-                _prefetch_change(arena, changes[low + 16] >> 32, changes[low + 8] >> 32)
-                prefetch(weight, changes[low + 8] & _LOW_BITS)
-                prefetch(src, changes[low + 8] & _LOW_BITS)
-                prefetch(dst, changes[low + 8] & _LOW_BITS)
+            if low + 16 < len(keys):
+                _prefetch_change(arena, keys[low + 16] >> 32, keys[low + 8] >> 32)
+                prefetch(changes.weight, keys[low + 8] & _LOW_BITS)
+                prefetch(changes.src, keys[low + 8] & _LOW_BITS)
+                prefetch(changes.dst, keys[low + 8] & _LOW_BITS)
             high = low + 1
-            while high < len(changes) and changes[high] >> 32 == changes[low] >> 32:
+            while high < len(keys) and keys[high] >> 32 == keys[low] >> 32:
                 high += 1
-            _merge_row(arena, src, dst, weight, changes, low, high)
+            _merge_row(arena, changes, low, high)
             low = high
 
 
 @inlined
-def _merge_row(
-    arena: _Arena,
-    src: np.ndarray,
-    dst: np.ndarray,
-    weight: np.ndarray,
-    changes: np.ndarray,
-    low: int,
-    high: int,
-) -> None:
-    rows, vertex, arriving = arena.rows, changes[low] >> 32, 0
+def _merge_row(arena: _Arena, changes: _Changes, low: int, high: int) -> None:
+    rows, vertex, arriving = arena.rows, changes.keys[low] >> 32, 0
     if rows.stop[vertex] >= rows.start[vertex] + LONG_ROW and high - low <= MOST_SHIFTS:
         limit = signed(arena.limit[vertex])
-        while low < high and change_long_row(
-            rows, vertex, limit, _other_end(src, dst, changes[low]), weight[changes[low] & _LOW_BITS]
-        ):
+        while low < high and change_long_row(rows, vertex, limit, *_new_entry(changes, low)):
             low += 1
         if low == high:
             arena.degree[vertex] = long_row_degree(rows.weight, limit)
@@ -231,7 +222,7 @@ def _merge_row(
     kept = entry = signed(rows.start[vertex])
     end = signed(rows.stop[vertex])
     for change in range(low, high):
-        other, new_weight = _other_end(src, dst, changes[change]), weight[changes[change] & _LOW_BITS]
+        other, new_weight = _new_entry(changes, change)
         place = lower_bound(rows.neighbor, entry, end, other)
         kept, entry = _close_gap(rows, kept, entry, place), place
         if entry == end or rows.neighbor[entry] != other:
@@ -251,7 +242,7 @@ def _merge_row(
     rows.stop[vertex] = entry + arriving
     while arriving:
         high -= 1
-        other, new_weight = _other_end(src, dst, changes[high]), weight[changes[high] & _LOW_BITS]
+        other, new_weight = _new_entry(changes, high)
         while entry > first and rows.neighbor[entry - 1] > other:
             entry -= 1
             rows.neighbor[entry + arriving] = rows.neighbor[entry]
@@ -275,8 +266,10 @@ def _close_gap(rows: Rows, kept: int, first: int, end: int) -> int:
 
 
 @inlined
-def _other_end(src: np.ndarray, dst: np.ndarray, change: int) -> int:
-    return src[change & _LOW_BITS] + dst[change & _LOW_BITS] - (change >> 32)
+def _new_entry(changes: _Changes, position: int) -> tuple[int, float]:
+    """The neighbour that a change names in its row, and the weight."""
+    row, pair = changes.keys[position] >> 32, changes.keys[position] & _LOW_BITS
+    return changes.src[pair] + changes.dst[pair] - row, changes.weight[pair]
 
 
 @inlined

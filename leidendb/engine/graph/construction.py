@@ -14,7 +14,7 @@ from .rows import Rows, row_degree
 
 
 @kernel
-def count_entries(src: np.ndarray, dst: np.ndarray, lower: np.ndarray, length: np.ndarray) -> None:
+def count_neighbors(src: np.ndarray, dst: np.ndarray, lower: np.ndarray, length: np.ndarray) -> None:
     """Into zeros, by vertex: how many of its neighbours have a lower number, and how many it has."""
     for pair in range(len(src)):
         if pair + 32 < len(src):

@@ -44,6 +44,14 @@ def allocate_entries(count: int) -> tuple[np.ndarray, np.ndarray]:
     return np.empty(count, INDEX), np.empty(count)
 
 
+@kernel
+def count_entries(rows: Rows, vertices: np.ndarray) -> int:
+    count = 0
+    for vertex in vertices:
+        count += signed(rows.stop[vertex]) - signed(rows.start[vertex])
+    return count
+
+
 @inlined
 def add_to_tally(tally: Tally, count: int, key: int, weight: float) -> int:
     """Return the new number of distinct keys. It has no branch, as that one could not be predicted."""

@@ -28,8 +28,8 @@ def numbered_graph(edges: Iterable[Edge]) -> tuple[np.ndarray, Graph]:
         raise ValueError("edges is empty. Give at least one (node, node, weight).")
     src, dst, weights = _columns(edges)
     weight = weights.to_numpy().copy()
-    if not (is_fit := (weight == 0) | ((weight >= MIN_WEIGHT) & (weight <= MAX_WEIGHT))).all():
-        position = int(is_fit.argmin())
+    if not (is_valid := (weight == 0) | ((weight >= MIN_WEIGHT) & (weight <= MAX_WEIGHT))).all():
+        position = int(is_valid.argmin())
         raise ValueError(
             f"edges[{position}] has the weight {weight[position]}. "
             f"A weight must be 0, or from {MIN_WEIGHT:g} to {MAX_WEIGHT:g}."
@@ -43,9 +43,8 @@ def numbered_graph(edges: Iterable[Edge]) -> tuple[np.ndarray, Graph]:
         first = first[weight[first] > 0]
         lower, higher, weight = lower[first], higher[first], weight[first]
     adjacency = Adjacency.from_edges(lower, higher, weight, len(nodes.dictionary))
-    return nodes.dictionary.to_numpy(zero_copy_only=False).astype(object, copy=False), Graph(
-        adjacency, len(weight)
-    )
+    names = nodes.dictionary.to_numpy(zero_copy_only=False).astype(object, copy=False)
+    return names, Graph(adjacency, len(weight))
 
 
 def _columns(edges: list[Edge]) -> list[pa.Array]:

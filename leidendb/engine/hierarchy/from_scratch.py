@@ -99,11 +99,8 @@ def _levels(
         chosen, part = chosen[place], part[place]
         is_final[chosen] = False
         yield _Level(vertex, cluster, parent, is_final)
-        vertex, parent, cluster = (
-            vertex[chosen],
-            cluster[chosen],
-            ((np.bincount(part) > 0).cumsum() - 1)[part],
-        )
+        vertex, parent = vertex[chosen], cluster[chosen]
+        cluster = ((np.bincount(part) > 0).cumsum() - 1)[part]
 
 
 def _entries(nodes: np.ndarray, levels: Iterable[_Level]) -> list[HierarchicalCluster]:
@@ -128,9 +125,7 @@ def _collector_paused() -> Iterator[None]:
         yield
     finally:
         if was_enabled:
-            if (
-                not gc.get_freeze_count()
-            ):  # this makes them old at once, where two collections would walk them
+            if not gc.get_freeze_count():  # this makes them old, where two collections would walk them
                 gc.freeze()
                 gc.unfreeze()
             gc.enable()

@@ -12,7 +12,7 @@ from leidendb.kernels.jit import kernel
 from ..graph.rows import Rows, Tally, add_to_tally
 from ..static.components import find_root
 from ..static.move_gain import Move, better_move, move_gain
-from .tree_arrays import Books, move
+from .tree_arrays import TreeArrays, move
 
 
 class Walk(NamedTuple):
@@ -23,8 +23,8 @@ class Walk(NamedTuple):
 
 
 @kernel
-def settle(
-    books: Books,
+def move_to_best_parts(
+    arrays: TreeArrays,
     rows: Rows,
     vertices: np.ndarray,
     level: int,
@@ -36,7 +36,7 @@ def settle(
 
     A move must gain `inertia` times the vertex's weight, unless the vertex is alone.
     """
-    path, records, moved = books.path, books.records, 0
+    path, records, moved = arrays.path, arrays.records, 0
     for vertex in vertices:
         own, parent = signed(path[vertex, level]), path[vertex, level - 1]
         if records[parent].inner <= 0:  # rounding, after a huge weight has left
@@ -55,7 +55,7 @@ def settle(
         for part in tally.keys[:count]:
             best = better_move(best, tally.weight, part, cost, records[part].volume, own)
         if best.target != own:
-            move(books, rows, vertex, level, best.target)
+            move(arrays, rows, vertex, level, best.target)
             moved += 1
     return moved
 
@@ -74,10 +74,10 @@ def find_loose_pieces(
     is left. That piece keeps the community's id, and so neither can replace the other without changing histories.
     """
     marks, queue = walk
-    leaders, waiting = searches[0], searches[1]
-    head, end = signed(0), len(leaders)
+    parents, waiting = searches[0], searches[1]
+    head, end = signed(0), len(parents)
     for search in range(end):
-        marks[queue[search]], leaders[search], waiting[search] = search + 1, search, 1
+        marks[queue[search]], parents[search], waiting[search] = search + 1, search, 1
         running[path[queue[search], level]] += 1
     while head < end:
         vertex = queue[head]
@@ -85,7 +85,7 @@ def find_loose_pieces(
         slot = path[vertex, level]
         if running[slot] == 1:
             continue
-        mine = find_root(leaders, marks[vertex] - 1)
+        mine = find_root(parents, marks[vertex] - 1)
         for entry in range(rows.start[vertex], rows.stop[vertex]):
             neighbor = rows.neighbor[entry]
             if path[neighbor, level] != slot:
@@ -94,9 +94,9 @@ def find_loose_pieces(
                 marks[neighbor], queue[end] = mine + 1, neighbor
                 waiting[mine] += 1
                 end += 1
-            other = find_root(leaders, marks[neighbor] - 1)
+            other = find_root(parents, marks[neighbor] - 1)
             if other != mine:
-                leaders[other] = mine
+                parents[other] = mine
                 waiting[mine] += waiting[other]
                 running[slot] -= 1
         if running[slot] > 1:
@@ -104,24 +104,26 @@ def find_loose_pieces(
             running[slot] -= waiting[mine] == 0
     for position in range(end):
         vertex = queue[position]
-        mine = find_root(leaders, marks[vertex] - 1)
+        mine = find_root(parents, marks[vertex] - 1)
         marks[vertex] = 0 if waiting[mine] else mine + 1
         running[path[vertex, level]] = 0
     return end
 
 
 @kernel
-def list_members(books: Books, rows: Rows, slots: np.ndarray, marks: np.ndarray, found: np.ndarray) -> None:
+def list_members(
+    arrays: TreeArrays, rows: Rows, slots: np.ndarray, marks: np.ndarray, found: np.ndarray
+) -> None:
     """Fill `found` with the members of these connected communities, one after the other."""
     end = 0
     for slot in slots:
-        record, first = books.records[slot], end
+        record, first = arrays.records[slot], end
         found[end], marks[record.member] = record.member, 1
         head, end = first, first + 1
         while head < end < first + record.size:
             for entry in range(rows.start[found[head]], rows.stop[found[head]]):
                 neighbor = rows.neighbor[entry]
-                if books.path[neighbor, record.level] == slot and not marks[neighbor]:
+                if arrays.path[neighbor, record.level] == slot and not marks[neighbor]:
                     found[end], marks[neighbor] = neighbor, 1
                     end += 1
             head += 1

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leidendb.engine.run_report import Report
 from leidendb.kernels.jit import kernel
 
-from ..graph.rows import INDEX, Rows, allocate_entries, ordered_sum
+from ..graph.rows import INDEX, Rows, allocate_entries, count_entries, ordered_sum
+from ..run_report import Report
 from ..run_settings import Settings
 from ..static.level import Level
 from ..static.moving import Assignment
@@ -32,13 +32,12 @@ class InnerGraphs:
         self, rows: Rows, vertices: np.ndarray, group: np.ndarray, settings: Settings, marks: np.ndarray
     ) -> None:
         """`marks` is scratch with a zero for each vertex of `rows`."""
-        self.group, self._settings = group, settings
-        entries = int((rows.stop[vertices] - rows.start[vertices]).sum())
+        self.group, self._settings, vertices = group, settings, vertices.astype(INDEX)
         start, stop = np.empty((2, len(vertices)), INDEX)
-        self.rows = Rows(start, stop, *allocate_entries(entries + 1))
+        self.rows = Rows(start, stop, *allocate_entries(count_entries(rows, vertices) + 1))
         self.degree = np.empty(len(vertices))
         bounds = np.r_[0, np.bincount(group).cumsum()]
-        self._entries = _copy_inner_edges(rows, vertices.astype(INDEX), bounds, marks, self.rows, self.degree)
+        self._entries = _copy_inner_edges(rows, vertices, bounds, marks, self.rows, self.degree)
         self.weight = np.bincount(group, self.degree) / 2
         self._scale = np.where(self.weight > 0, self.weight, 1.0)
         self._mass = (

@@ -1,6 +1,6 @@
 """Owns the arrays of the tree: growing them, handing out slots, taking an update back, saving and restoring.
 
-It keeps the paths and records twice. An update changes `books`, while `old_path` and `old_records` stay as they
+It keeps the paths and records twice. An update changes `arrays`, while `old_path` and `old_records` stay as they
 were until `close`, which copies only what was touched.
 """
 
@@ -14,7 +14,7 @@ import numpy as np
 from ..graph.adjacency import enlarged
 from ..graph.rows import Rows, new_tally
 from .local_repairs import Walk, list_members
-from .tree_arrays import NOTED, RECORD, TOUCHED, Books, move_all
+from .tree_arrays import NOTED, RECORD, TOUCHED, TreeArrays, move_all
 
 _SAVED_SUMS = ("inner", "volume", "churn")
 
@@ -36,7 +36,7 @@ class Tree:
         self._free = np.zeros(0, np.int64)
         self.old_path, self.old_records = np.zeros((0, 2), np.int32), np.zeros(0, RECORD)
         none = np.zeros(0, np.int64)
-        self.books = Books(
+        self.arrays = TreeArrays(
             self.old_path, np.zeros(0, np.uint64), self.old_records, none, none, none, np.zeros(2, np.int64)
         )
         self._saved: tuple[int, int, np.ndarray] | None = None
@@ -48,7 +48,7 @@ class Tree:
         first, end = self.num_vertices, self.num_vertices + len(name_hashes)
         if end > len(self.old_path):
             self._reshape(end + first // 2, self.old_path.shape[1])
-        self.books.name_hash[first:end], self.num_vertices = name_hashes, end
+        self.arrays.name_hash[first:end], self.num_vertices = name_hashes, end
 
     def new_slots(self, level: int, parents: np.ndarray) -> np.ndarray:
         """One under each of `parents`. Each must get a member in this update."""
@@ -58,45 +58,45 @@ class Tree:
         first, self.num_slots = self.num_slots, self.num_slots + len(parents) - len(reused)
         self._reserve_slots()
         slots = np.concatenate((reused, np.arange(first, self.num_slots)))
-        self.books.records["level"][slots], self.books.records["parent"][slots] = level, parents
+        self.arrays.records["level"][slots], self.arrays.records["parent"][slots] = level, parents
         return slots
 
     def move(self, rows: Rows, vertices: np.ndarray, level: int, slots: np.ndarray) -> None:
         """Takes the vertices out of their communities from `level` down, and puts them in `slots`, where not 0."""
         if len(vertices):
-            move_all(self.books, rows, vertices.astype(np.int64), level, slots.astype(np.int64))
+            move_all(self.arrays, rows, vertices.astype(np.int64), level, slots.astype(np.int64))
 
     def touched(self) -> np.ndarray:
-        return np.sort(self.books.touched[: self.books.counts[TOUCHED]])
+        return np.sort(self.arrays.touched[: self.arrays.counts[TOUCHED]])
 
     def note(self, slots: np.ndarray) -> None:
         """Comes before a write to the records of these distinct slots."""
-        books = self.books
-        slots = slots[books.records["noted"][slots] == 0]
-        books.records["noted"][slots] = 1
-        books.noted[books.counts[NOTED] :][: len(slots)] = slots
-        books.counts[NOTED] += len(slots)
+        arrays = self.arrays
+        slots = slots[arrays.records["noted"][slots] == 0]
+        arrays.records["noted"][slots] = 1
+        arrays.noted[arrays.counts[NOTED] :][: len(slots)] = slots
+        arrays.counts[NOTED] += len(slots)
 
-    def name_members(self, vertices: np.ndarray, level: int) -> None:
+    def set_known_members(self, vertices: np.ndarray, level: int) -> None:
         """Makes these vertices the known members of their communities at this level."""
-        self.books.records["member"][self.books.path[vertices, level]] = vertices
+        self.arrays.records["member"][self.arrays.path[vertices, level]] = vertices
 
     def members(self, rows: Rows, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The vertices of each in turn, ascending, and beside each the position of its slot."""
-        group = np.arange(len(slots)).repeat(self.books.records["size"][slots])
+        group = np.arange(len(slots)).repeat(self.arrays.records["size"][slots])
         found = np.empty(len(group), np.int64)
-        list_members(self.books, rows, slots.astype(np.int64), self.walk.marks, found)
+        list_members(self.arrays, rows, slots.astype(np.int64), self.walk.marks, found)
         return np.sort(group << 32 | found) & 0xFFFFFFFF, group
 
     def close(self) -> TreeChange:
         """Ends an update."""
-        books, vertices = self.books, self.touched()
-        slots = np.sort(books.noted[: books.counts[NOTED]])
-        books.damage[vertices] = books.records["noted"][slots] = books.counts[:] = 0
-        emptied = slots[books.records["size"][slots] == 0]
-        books.records[emptied] = 0
+        arrays, vertices = self.arrays, self.touched()
+        slots = np.sort(arrays.noted[: arrays.counts[NOTED]])
+        arrays.damage[vertices] = arrays.records["noted"][slots] = arrays.counts[:] = 0
+        emptied = slots[arrays.records["size"][slots] == 0]
+        arrays.records[emptied] = 0
         self._free = np.concatenate((self._free, emptied))
-        path, records = books.path[vertices], books.records[slots]
+        path, records = arrays.path[vertices], arrays.records[slots]
         change = TreeChange(vertices, self.old_path[vertices], path, slots, self.old_records[slots], records)
         self.old_path[vertices], self.old_records[slots] = path, records
         self._closed = change if self._saved else None
@@ -109,8 +109,8 @@ class Tree:
     def rollback(self) -> None:
         if self._saved and (change := self._closed):
             self.num_vertices, self.num_slots, self._free = self._saved
-            self.books.path[change.vertices] = self.old_path[change.vertices] = change.old_path
-            self.books.records[change.slots] = self.old_records[change.slots] = change.old
+            self.arrays.path[change.vertices] = self.old_path[change.vertices] = change.old_path
+            self.arrays.records[change.slots] = self.old_records[change.slots] = change.old
         self.release()
 
     def release(self) -> None:
@@ -133,7 +133,7 @@ class Tree:
         tree._reserve_slots()
         tree._reshape(len(name_hashes), depth + 1)
         tree.add_vertices(name_hashes)
-        records = tree.books.records[: tree.num_slots]
+        records = tree.arrays.records[: tree.num_slots]
         records["level"], records["parent"] = level, parent
         ancestors = np.zeros((len(level), depth), np.int32)
         for at in range(depth):
@@ -144,7 +144,7 @@ class Tree:
             slots = ancestors[state["leaf"], at]
             vertices = slots.nonzero()[0]
             tree.move(rows, vertices, at, slots[vertices])
-            tree.name_members(vertices, at)
+            tree.set_known_members(vertices, at)
         records["churn"] = 0
         for name in state.keys() & _SAVED_SUMS:
             records[name] = state[name]
@@ -153,21 +153,21 @@ class Tree:
         return tree
 
     def _reshape(self, capacity: int, width: int) -> None:
-        books = self.books
+        arrays = self.arrays
         path, old_path = np.zeros((2, capacity, width), np.int32)
-        for new, old in ((path, books.path), (old_path, self.old_path)):
+        for new, old in ((path, arrays.path), (old_path, self.old_path)):
             new[: len(old), : old.shape[1]] = old
         by_vertex = {
-            name: enlarged(getattr(books, name), capacity) for name in ("name_hash", "damage", "touched")
+            name: enlarged(getattr(arrays, name), capacity) for name in ("name_hash", "damage", "touched")
         }
-        self.books, self.old_path = books._replace(path=path, **by_vertex), old_path
+        self.arrays, self.old_path = arrays._replace(path=path, **by_vertex), old_path
         self.walk = Walk(np.zeros(capacity, np.int32), np.empty(capacity, np.int64))
 
     def _reserve_slots(self) -> None:
         if self.num_slots > len(self.old_records):
-            books, capacity = self.books, self.num_slots + self.num_slots // 2
-            self.books = books._replace(
-                records=enlarged(books.records, capacity), noted=enlarged(books.noted, capacity)
+            arrays, capacity = self.arrays, self.num_slots + self.num_slots // 2
+            self.arrays = arrays._replace(
+                records=enlarged(arrays.records, capacity), noted=enlarged(arrays.noted, capacity)
             )
             self.old_records, self.tally = enlarged(self.old_records, capacity), new_tally(capacity)
 

@@ -11,7 +11,7 @@ from ..graph.rows import Rows, Tally, add_to_tally
 from ..static.components import Communities
 from ..static.level import Groups, Level, group_by_label
 from .partition import Partition
-from .records import NONE, Ledger, label_for_leaver, move_vertex, relabel, relieve, set_totals
+from .records import NONE, Ledger, clear_pressure, label_for_leaver, move_vertex, relabel, set_totals
 
 
 def adopt_all(partition: Partition, level: Level, found: Communities) -> None:
@@ -76,11 +76,11 @@ def _inherit_labels(
 def _move_groups(ledger: Ledger, rows: Rows, groups: Groups, labels: np.ndarray) -> None:
     """Groups that have a label go first: after that, a label that is empty is truly free."""
     offsets, members = groups
-    for founding in (False, True):
+    for is_new in (False, True):
         for group in range(len(labels)):
-            if (labels[group] == NONE) != founding:
+            if (labels[group] == NONE) != is_new:
                 continue
-            if founding:
+            if is_new:
                 labels[group] = label_for_leaver(ledger, signed(members[offsets[group]]))
             for position in range(offsets[group], offsets[group + 1]):
                 if position + 16 < len(members):
@@ -103,7 +103,7 @@ def _move_groups(ledger: Ledger, rows: Rows, groups: Groups, labels: np.ndarray)
 @kernel
 def _set_all_totals(ledger: Ledger, labels: np.ndarray, volume: np.ndarray, inner: np.ndarray) -> None:
     for group in range(len(labels)):
-        relieve(ledger, labels[group])
+        clear_pressure(ledger, labels[group])
         set_totals(ledger, labels[group], volume[group], inner[group])
 
 
@@ -116,5 +116,5 @@ def evict_isolated(ledger: Ledger) -> None:
             label = label_for_leaver(ledger, vertex)
             if label != ledger.label[vertex]:
                 relabel(ledger, vertex, label)
-            relieve(ledger, label)
+            clear_pressure(ledger, label)
             set_totals(ledger, label, 0.0, 0.0)

@@ -1,4 +1,4 @@
-"""The start and the end of an update: booking its batch, closing its journal, or undoing it."""
+"""The start and the end of an update: recording its batch, closing its journal, or undoing it."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ from .records import (
 
 
 @kernel
-def book_batch(ledger: Ledger, rows: Rows, batch: Batch) -> None:
+def record_batch(ledger: Ledger, rows: Rows, batch: Batch) -> None:
     """Carry the totals over a batch that `rows` holds already (the paper's `updateWeights`)."""
     src, dst, label, totals = batch.src, batch.dst, ledger.label, ledger.totals[0]
     totals.updates += 1
@@ -128,19 +128,6 @@ def close_journal(ledger: Ledger, rows: Rows, changed: np.ndarray, touched: np.n
             changed[num_changed] = 2 * note.vertex + moved
             num_changed += 1
     return num_changed, num_touched
-
-
-@kernel
-def recount(ledger: Ledger, labels: np.ndarray) -> None:
-    """Add up the graph's totals from all its communities, and make its present weight the reference."""
-    totals = ledger.totals[0]
-    totals.weight = totals.inner = totals.squares = 0.0
-    for label in labels:
-        totals.weight += 0.5 * ledger.communities[label].volume
-        totals.inner += ledger.communities[label].inner
-    totals.reference = totals.weight
-    for label in labels:
-        totals.squares += (ledger.communities[label].volume / totals.reference) ** 2
 
 
 @kernel

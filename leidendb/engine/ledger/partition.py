@@ -6,31 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leidendb.kernels.intrinsics import bits_of
 from leidendb.kernels.jit import kernel
 
 from ..graph.adjacency import enlarged
-from ..graph.rows import INDEX, Rows, Tally, new_tally
+from ..graph.rows import INDEX, Rows, new_tally, ordered_sum
 from ..static.components import Communities
-from ..tuning import LABELS_PER_LINK
-from .journal import close_journal, link_all, recount, undo_journal
+from .journal import close_journal, link_all, undo_journal
 from .reconnection import NODE
-from .records import COMMUNITY, NONE, TOTALS, UNLISTED, VERTEX, VERTEX_NOTE, Ledger
+from .records import COMMUNITY, NONE, TOTALS, UNLISTED, VERTEX, VERTEX_NOTE, Ledger, Scratch
 
 State = dict[str, np.ndarray]
 
 _SAVED_BY_COMMUNITY = ("volume", "inner", "volume_wear", "inner_wear", "pressure", "fingerprint")
 _SAVED_SUMS = ["weight", "inner", "squares", "reference"]
 _SAVED_COUNTS = ["updates", "edges", "live_vertices", "communities", "first_free"]
-
-
-class Scratch(NamedTuple):
-    """Working space, kept between updates so that a small one allocates nothing of the graph's size."""
-
-    tally: Tally
-    vertices: np.ndarray
-    labels: np.ndarray
-    nodes: np.ndarray
 
 
 class Change(NamedTuple):
@@ -76,7 +65,7 @@ class Partition:
         self.totals["edges"] = num_edges
         self.totals["live_vertices"] = np.count_nonzero(rows.stop > rows.start)
         self.totals["communities"] = np.count_nonzero(communities.volume)
-        recount(self.ledger, np.flatnonzero(communities.volume).astype(np.int32))
+        self._recount(np.flatnonzero(communities.volume))
         return self
 
     @classmethod
@@ -134,17 +123,13 @@ class Partition:
         """End the update. The journal stays, for `undo`."""
         ledger, scratch = self.ledger, self.scratch
         num_changed, num_touched = close_journal(ledger, rows, scratch.vertices, scratch.labels)
-        touched, vertices = (
-            scratch.labels[:num_touched].copy(),
-            scratch.vertices[:num_changed].astype(np.int32),
-        )
+        vertices = scratch.vertices[:num_changed].astype(np.int32)
         if revisited:
-            noted = self.noted_labels.view(np.int32)
-            recount(ledger, np.sort(noted[ledger.communities["volume"][noted] > 0]))
+            self._recount(np.sort(self.noted_labels[ledger.communities["volume"][self.noted_labels] > 0]))
         vertices.sort()
         labels, relabelled = np.empty(num_changed, np.int32), np.empty(num_changed, np.int32)
         num_relabelled = _decode(ledger.label, rows, vertices, labels, relabelled)
-        return Change(vertices, labels, touched, relabelled[:num_relabelled])
+        return Change(vertices, labels, scratch.labels[:num_touched].copy(), relabelled[:num_relabelled])
 
     def undo(self, totals: bytes, num_vertices: int) -> None:
         undo_journal(self.ledger)
@@ -158,14 +143,14 @@ class Partition:
 
     def sorted_members(self, labels: np.ndarray) -> np.ndarray:
         """The same, ascending."""
-        found = np.empty(_count_members(self.ledger, labels) + 1, np.int32)
-        if LABELS_PER_LINK * len(found) > self.num_vertices:
-            return found[
-                : _scan_for_members(self.ledger, self.label, labels, self.scratch.tally.weight, found)
-            ]
-        found = found[: _list_members(self.ledger, labels, found)]
-        found.sort()
-        return found
+        return np.sort(self.members(labels))
+
+    def _recount(self, labels: np.ndarray) -> None:
+        """Add up the graph's totals from all its communities, and make its present weight the reference."""
+        totals, volume = self.totals, self.ledger.communities["volume"][labels]
+        totals["weight"] = totals["reference"] = ordered_sum(0.5 * volume)
+        totals["inner"] = ordered_sum(self.ledger.communities["inner"][labels])
+        totals["squares"] = ordered_sum((volume / totals["reference"]) ** 2)
 
 
 @kernel
@@ -187,25 +172,6 @@ def _count_members(ledger: Ledger, labels: np.ndarray) -> int:
     count = 0
     for label in labels:
         count += ledger.communities[label].size
-    return count
-
-
-@kernel
-def _scan_for_members(
-    ledger: Ledger, label_of: np.ndarray, labels: np.ndarray, wanted: np.ndarray, found: np.ndarray
-) -> int:
-    """`wanted` is all zeros, by label. `found` has a spare slot."""
-    for label in labels:
-        wanted[label] = 1.0
-    listed = count = 0
-    for vertex in range(len(label_of)):
-        found[listed] = vertex
-        listed += bits_of(wanted[label_of[vertex]]) != 0
-    for label in labels:
-        wanted[label] = 0.0
-    for vertex in found[:listed]:
-        found[count] = vertex
-        count += ledger.vertices[vertex].live
     return count
 
 

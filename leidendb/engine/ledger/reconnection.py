@@ -1,10 +1,9 @@
 """Finds the pieces that came loose from their communities, searching only near what broke.
 
-A lost inner edge, or a member that left, is remembered as a *bond* between the vertices it used to
-connect; bonded vertices form a cluster. Every such vertex starts a search inside its community. The
-searches take turns and merge when they meet. One that runs dry has found a loose piece, and a cluster
-is settled once a single search is left in it. So the cost follows the smaller side, and no vertex is
-visited twice.
+An inner edge that went, or a member that left, is remembered as a *lost link* between the vertices that it used to
+connect, and lost links join vertices into clusters. Every such vertex starts a search inside its community. The
+searches take turns and merge when they meet. One that is exhausted has found a loose piece, and a cluster is done
+once a single search is left in it. So the cost follows the smaller side, and no vertex is visited twice.
 """
 
 from __future__ import annotations
@@ -17,7 +16,7 @@ from leidendb.kernels.jit import inlined, kernel, subroutine
 from ..graph.rows import Rows, Tally, add_to_tally, prefetch_rows, row_degree
 from ..static.move_gain import Move, better_move
 from ..tuning import ENTRIES_PER_TURN, TIE
-from .records import NONE, Ledger, Objective, community_mass, label_for_leaver, move_vertex
+from .records import NONE, Ledger, Objective, Scratch, community_mass, label_for_leaver, move_vertex
 
 _LONGEST_WAIT = 2**15 - 1  # that `waited` can hold
 
@@ -31,9 +30,9 @@ NODE = np.dtype(
         ("cluster", np.int32),
         ("head", np.int32),
         ("tail", np.int32),
-        ("dry", np.int16),
+        ("exhausted", np.int16),
         ("waited", np.int16),  # turns, before the scan of a long row
-        ("open", np.int32),  # of a cluster: searches that have not run dry
+        ("open", np.int32),  # of a cluster: searches that are not exhausted
     ]
 )
 
@@ -41,7 +40,7 @@ NODE = np.dtype(
 @inlined
 def _new_node(ledger: Ledger, nodes: np.ndarray, count: int, vertex: int) -> None:
     node = nodes[count]
-    node.vertex, node.next, node.dry, node.waited, node.open = vertex, NONE, False, 0, 1
+    node.vertex, node.next, node.exhausted, node.waited, node.open = vertex, NONE, False, 0, 1
     node.search = node.cluster = node.head = node.tail = count
     ledger.vertices[vertex].mark = count
 
@@ -74,7 +73,7 @@ def _join_clusters(nodes: np.ndarray, first: int, second: int) -> int:
 
 
 @subroutine
-def bond(ledger: Ledger, nodes: np.ndarray, count: int, first: int, second: int) -> int:
+def add_lost_link(ledger: Ledger, nodes: np.ndarray, count: int, first: int, second: int) -> int:
     """Remember that two members of a community used to be linked. Return the new number of nodes."""
     for vertex in (first, second):
         if ledger.vertices[vertex].mark == NONE:
@@ -85,12 +84,12 @@ def bond(ledger: Ledger, nodes: np.ndarray, count: int, first: int, second: int)
 
 
 @inlined
-def bond_around(ledger: Ledger, rows: Rows, nodes: np.ndarray, count: int, leaver: int) -> int:
-    """Before a vertex leaves its community, bond the neighbours that it may be holding together."""
+def add_lost_links_of(ledger: Ledger, rows: Rows, nodes: np.ndarray, count: int, leaver: int) -> int:
+    """Before a vertex leaves its community, remember the neighbours that it may be holding together."""
     for entry in range(rows.start[leaver], rows.stop[leaver]):
         neighbor = signed(rows.neighbor[entry])
         if neighbor != leaver and ledger.label[neighbor] == ledger.label[leaver]:
-            count = bond(ledger, nodes, count, leaver, neighbor)
+            count = add_lost_link(ledger, nodes, count, leaver, neighbor)
     node = signed(ledger.vertices[leaver].mark)
     if node != NONE:
         nodes[_cluster_of(nodes, node)].open -= 1
@@ -99,28 +98,30 @@ def bond_around(ledger: Ledger, rows: Rows, nodes: np.ndarray, count: int, leave
 
 
 @kernel
-def search_from_bonds(ledger: Ledger, rows: Rows, nodes: np.ndarray, count: int, line: np.ndarray) -> int:
+def search_from_lost_links(
+    ledger: Ledger, rows: Rows, nodes: np.ndarray, count: int, turns: np.ndarray
+) -> int:
     """Run the searches of the first `count` nodes. Return the number of nodes, which they add to."""
     waiting = 0
     for search in range(count):
         if nodes[search].vertex != NONE:
-            line[waiting] = search
+            turns[waiting] = search
             waiting += 1
     while waiting:
         end, waiting = waiting, 0
         for position in range(end):
-            _prefetch_turns(ledger, rows, nodes, line, position, end)
-            search = signed(line[position])
+            _prefetch_turns(ledger, rows, nodes, turns, position, end)
+            search = signed(turns[position])
             if nodes[search].search != search or nodes[_cluster_of(nodes, search)].open <= 1:
                 continue
             count = _take_turn(ledger, rows, nodes, count, search)
             cluster = nodes[_cluster_of(nodes, search)]
             if cluster.open > 1 and nodes[search].head == NONE:
                 cluster.open -= 1
-                nodes[search].dry = True
+                nodes[search].exhausted = True
             elif cluster.open > 1:
                 prefetch(rows.neighbor, rows.start[nodes[nodes[search].head].vertex])
-                line[waiting] = search
+                turns[waiting] = search
                 waiting += 1
     return count
 
@@ -159,23 +160,23 @@ def _take_turn(ledger: Ledger, rows: Rows, nodes: np.ndarray, count: int, search
 
 @inlined
 def _prefetch_turns(
-    ledger: Ledger, rows: Rows, nodes: np.ndarray, line: np.ndarray, position: int, end: int
+    ledger: Ledger, rows: Rows, nodes: np.ndarray, turns: np.ndarray, position: int, end: int
 ) -> None:
-    """Each stage reads what the one before it fetched. A search in line always has a head."""
+    """Each stage reads what the one before it fetched. A search that waits for its turn always has a head."""
     if position + 14 < end:
-        prefetch(nodes, line[position + 14])
+        prefetch(nodes, turns[position + 14])
     if position + 11 < end:
-        prefetch(nodes, nodes[line[position + 11]].head)
-        prefetch(nodes, nodes[line[position + 11]].cluster)
+        prefetch(nodes, nodes[turns[position + 11]].head)
+        prefetch(nodes, nodes[turns[position + 11]].cluster)
     if position + 8 < end:
-        vertex = nodes[nodes[line[position + 8]].head].vertex
+        vertex = nodes[nodes[turns[position + 8]].head].vertex
         prefetch(rows.start, vertex)
         prefetch(rows.stop, vertex)
         prefetch(ledger.label, vertex)
     if position + 5 < end:
-        prefetch(rows.neighbor, rows.start[nodes[nodes[line[position + 5]].head].vertex])
+        prefetch(rows.neighbor, rows.start[nodes[nodes[turns[position + 5]].head].vertex])
     if position + 2 < end:
-        vertex = nodes[nodes[line[position + 2]].head].vertex
+        vertex = nodes[nodes[turns[position + 2]].head].vertex
         for entry in range(rows.start[vertex], rows.stop[vertex]):
             prefetch(ledger.label, rows.neighbor[entry])
             prefetch(ledger.vertices, rows.neighbor[entry])
@@ -194,34 +195,30 @@ def _absorb(nodes: np.ndarray, search: int, other: int) -> None:
 
 @kernel
 def place_loose_pieces(
-    ledger: Ledger,
-    rows: Rows,
-    objective: Objective,
-    max_absorbed: int,
-    nodes: np.ndarray,
-    count: int,
-    tally: Tally,
-    piece: np.ndarray,
+    ledger: Ledger, rows: Rows, objective: Objective, scratch: Scratch, count: int, max_absorbed: int
 ) -> None:
     """Move each loose piece into the neighbouring community that gains most, or into one of its own.
 
     A piece of over `max_absorbed` vertices stands alone, and is due for a repair that will place it.
     """
+    tally, piece, _, nodes = scratch
     for node in range(count):
         prefetch(ledger.vertices, nodes[min(node + 16, count - 1)].vertex)
         if nodes[node].vertex != NONE:
             search = nodes[_search_of(nodes, node)]
-            if search.dry:
+            if search.exhausted:
                 nodes[node].next, search.head = search.head, node
             else:
                 ledger.vertices[nodes[node].vertex].mark = NONE
     for root in range(count):
-        if nodes[root].dry:
+        if nodes[root].exhausted:
             size, node = 0, nodes[root].head
             while node != NONE:
                 piece[size] = nodes[node].vertex
                 size, node = size + 1, nodes[node].next
-            target = best_host(ledger, rows, objective, tally, piece, size) if size <= max_absorbed else NONE
+            target = (
+                best_target(ledger, rows, objective, tally, piece, size) if size <= max_absorbed else NONE
+            )
             if target == NONE:
                 target = label_for_leaver(ledger, signed(piece[0]))
             for position in range(size):
@@ -236,7 +233,7 @@ def place_loose_pieces(
 
 
 @subroutine
-def best_host(
+def best_target(
     ledger: Ledger, rows: Rows, objective: Objective, tally: Tally, piece: np.ndarray, size: int
 ) -> int:
     """The community that gains most by taking in the connected `piece[:size]`, or NONE if none gains.

@@ -14,7 +14,7 @@ import numpy as np
 from leidendb.kernels.intrinsics import signed
 from leidendb.kernels.jit import inlined, subroutine
 
-from ..graph.rows import NONE, Rows
+from ..graph.rows import NONE, Rows, Tally
 
 UNLISTED = -2  # `next_free` of a label that is not on the stack of free labels
 NOTED, REGROUPED = 1, 2  # how far a community's journal entry goes: totals, or members too
@@ -78,6 +78,15 @@ class Ledger(NamedTuple):
     community_notes: np.ndarray  # beside `noted_labels`: the record as it was
 
 
+class Scratch(NamedTuple):
+    """Working space, kept between updates so that a small one allocates nothing of the graph's size."""
+
+    tally: Tally
+    vertices: np.ndarray
+    labels: np.ndarray
+    nodes: np.ndarray
+
+
 class Objective(NamedTuple):
     penalty: float
     by_size: bool  # CPM: a vertex's mass is 1, not its degree
@@ -129,8 +138,8 @@ def set_totals(ledger: Ledger, label: int, volume: float, inner: float) -> None:
 
 
 @inlined
-def relieve(ledger: Ledger, label: int) -> None:
-    """Record that the community has just been looked over."""
+def clear_pressure(ledger: Ledger, label: int) -> None:
+    """Record that the community has just been repaired."""
     note_community(ledger, label)
     ledger.communities[label].pressure = 0.0
     ledger.communities[label].fingerprint = 0
@@ -172,7 +181,7 @@ def relabel(ledger: Ledger, vertex: int, target: int) -> None:
     joined.size += 1
     if left.size == 0:
         set_totals(ledger, own, 0.0, 0.0)
-        relieve(ledger, own)
+        clear_pressure(ledger, own)
         if left.next_free == UNLISTED:
             left.next_free = ledger.totals[0].first_free
             ledger.totals[0].first_free = own

@@ -91,12 +91,7 @@ class Shared(NamedTuple):
 
 
 def move_vertices(
-    level: Level,
-    start: Assignment,
-    active: np.ndarray,
-    status: np.ndarray,
-    rules: Rules,
-    team: int,
+    level: Level, start: Assignment, active: np.ndarray, status: np.ndarray, rules: Rules, team: int
 ) -> tuple[Assignment, float]:
     """Sweep from the `active` vertices, keeping `status` current. Also return the total gain."""
     size = len(level.mass)

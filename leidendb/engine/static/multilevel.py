@@ -23,7 +23,7 @@ from .level import Level, group_by_label
 from .moving import BORDER, FROZEN, Assignment, Rules, move_vertices
 from .polish import Outcome, carry_down
 from .refinement import Parts, refine
-from .small_levels import COLD_START, MOVED, WARM_START, Progress, is_small, run_small
+from .small_levels import COLD_START, MOVED, WARM_START, RunState, is_small, run_small
 from .stray_merges import undo_stray_merges
 
 
@@ -196,8 +196,8 @@ class Leiden:
     ) -> tuple[Outcome, float]:
         """Up from this level and back down to it. Also return what the polish gained."""
         rules = self.penalty, self.inertia, self.weight, tolerance
-        progress = Progress(*rules, self.seed, tuning.MAX_LEVELS - depth, polish_all, opening)
-        top, refined, self.seed, gain, polished = run_small(level, start, progress, self.report)
+        run = RunState(*rules, self.seed, tuning.MAX_LEVELS - depth, polish_all, opening)
+        top, refined, self.seed, gain, polished = run_small(level, start, run, self.report)
         self._gain += gain
         if not depth:
             self.report.changed_communities = refined

@@ -180,7 +180,7 @@ def number_parts(
         for position in range(offsets[first], offsets[last]):
             if position + 16 < len(members):
                 prefetch(parts.of_vertex, members[position + 16])
-            founder = draft.joined[position]
-            parts.of_vertex[members[position]] = signed(draft.mass[founder])
-            parts.groups.members[cursor[founder]] = members[position]
-            cursor[founder] += 1
+            part_name = draft.joined[position]
+            parts.of_vertex[members[position]] = signed(draft.mass[part_name])
+            parts.groups.members[cursor[part_name]] = members[position]
+            cursor[part_name] += 1

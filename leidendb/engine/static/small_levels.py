@@ -36,7 +36,7 @@ MOVED, WARM_START, COLD_START = range(3)
 _PHASES = ("refinement", "aggregation", "moving")
 
 
-class Progress(NamedTuple):
+class RunState(NamedTuple):
     """Where the run stands."""
 
     penalty: float
@@ -67,13 +67,13 @@ def is_small(level: Level, assignment: Assignment) -> bool:
 
 
 def run_small(
-    level: Level, start: Assignment, progress: Progress, report: Report
+    level: Level, start: Assignment, run: RunState, report: Report
 ) -> tuple[Outcome, int, int, float, float]:
     """Also return how many communities were refined, the last seed, and the gains of the way up and of the polish."""
     size = len(level.mass)
-    space = _workspace(max(4 * size, len(start.mass) + size, MAX_SWEEPS) + 2, progress.max_depth)
-    while (result := _run(level, start, progress, space))[0] < 0:
-        space = _workspace(2 * len(space.selected), progress.max_depth)
+    space = _workspace(max(4 * size, len(start.mass) + size, MAX_SWEEPS) + 2, run.max_depth)
+    while (result := _up_and_down(level, start, run, space))[0] < 0:
+        space = _workspace(2 * len(space.selected), run.max_depth)
     report.shared_lap(_PHASES, space.numbers[_TICKS, : len(_PHASES)].tolist())
     if num_labels := result[0]:
         start = Assignment(
@@ -99,32 +99,32 @@ def _workspace(width: int, max_depth: int) -> _Workspace:
 
 
 @kernel
-def _run(
-    first: Level, start: Assignment, progress: Progress, space: _Workspace
+def _up_and_down(
+    first: Level, start: Assignment, run: RunState, space: _Workspace
 ) -> tuple[int, int, int, float, float]:
     """The first result counts the labels: 0 if they are as they were, and -1 if the workspace is too small."""
     indices, reals, flags, numbers = space.indices, space.reals, space.flags, space.numbers
     bounds, ticks, counters, fixed = numbers[_BOUNDS], numbers[_TICKS], numbers[_CLAIMED], first.num_fixed
-    bounds[1] = len(first.mass)
+    bounds[1], tally = len(first.mass), Tally(reals[_TALLY], indices[_KEYS])
     ticks[0] = ticks[1] = ticks[2] = counters[RESERVED] = 0
     for vertex in range(len(first.mass)):
         indices[_LABEL, vertex], reals[_MASS, vertex] = start.label[vertex], first.mass[vertex]
 
-    depth, refined, num_labels, seed = signed(0), signed(0), len(start.mass), progress.seed
-    if progress.opening != MOVED:
+    depth, refined, num_labels, seed = signed(0), signed(0), len(start.mass), run.seed
+    if run.opening != MOVED:
         seed = following_seed(seed)
-        num_labels = _first_moves(first, start, progress, space, seed)
+        num_labels = _first_moves(first, start, run, space, seed)
     for vertex in range(len(first.mass)):
         flags[_MOVED, vertex] = 0
-    tolerance, entries, gain, polished = progress.tolerance, first.num_entries, 0.0, 0.0
-    while depth < progress.max_depth:
+    tolerance, entries, gain, polished = run.tolerance, first.num_entries, 0.0, 0.0
+    while depth < run.max_depth:
         low, high, since = bounds[depth], bounds[depth + 1], clock_ticks()
         needed = counters[RESERVED] + entries + entries // 8 + SLAB
         if 2 * high - low > len(space.selected) or needed > len(space.neighbor):
             return -1, refined, seed, gain, polished
         rows = _rows(first, space, depth)
         seed = following_seed(seed)
-        count, size = _refine(rows, space, low, high, num_labels, fixed, progress.penalty, seed)
+        count, size = _refine(rows, space, low, high, num_labels, fixed, run.penalty, seed)
         refined = refined if depth else count - fixed
         ticks[0] += clock_ticks() - since
         if size < 0:
@@ -135,9 +135,7 @@ def _run(
         bounds[depth + 2] = high + size
         coarse = _rows(first, space, depth + 1)
         parts = Groups(indices[_PART_OFFSETS][: size + 1], indices[_PART_MEMBERS])
-        sum_rows(
-            rows, parts, indices[_PART_OF][low:high], coarse, Tally(reals[_TALLY], indices[_KEYS]), counters
-        )
+        sum_rows(rows, parts, indices[_PART_OF][low:high], coarse, tally, counters)
         depth, entries, num_labels = depth + 1, counters[WRITTEN], count + size
         ticks[1] += clock_ticks() - since
 
@@ -145,38 +143,35 @@ def _run(
             flags[_STATUS, high + vertex], flags[_MOVED, high + vertex], flags[_ACTIVE, vertex] = BORDER, 0, 1
             reals[_COMMUNITY_MASS, count + vertex] = 0.0
         tolerance, seed = max(tolerance / TOLERANCE_DROP, LEAST_TOLERANCE), following_seed(seed)
-        gain += _move(coarse, space, high, progress, tolerance, seed, count, False)
+        gain += _move(coarse, space, high, run, tolerance, seed, count, False)
 
     for position in range(bounds[depth], bounds[depth + 1]):
         flags[_STATUS, position] = BORDER
-        flags[_MOVED, position] |= progress.polish_all
+        flags[_MOVED, position] |= run.polish_all
     if depth == 0:
-        return num_labels * (progress.opening != MOVED), refined, seed, gain, polished
+        return num_labels * (run.opening != MOVED), refined, seed, gain, polished
     while depth:
         depth -= 1
         low, high = bounds[depth], bounds[depth + 1]
-        above, below, part_of = _outcome(space, high), _outcome(space, low), indices[_PART_OF][low:high]
-        num_labels, num_active = carry_down(
-            above, part_of, reals[_MASS][low:], below, flags[_ACTIVE], num_labels
-        )
+        above, below = _outcome(space, high), _outcome(space, low)
+        part_of, mass = indices[_PART_OF][low:high], reals[_MASS][low:high]
+        num_labels, num_active = carry_down(above, part_of, mass, below, flags[_ACTIVE], num_labels)
         if num_active:
-            seed = following_seed(seed)
-            polished += _move(
-                _rows(first, space, depth), space, low, progress, POLISH_TOLERANCE, seed, -1, False
-            )
+            rows, seed = _rows(first, space, depth), following_seed(seed)
+            polished += _move(rows, space, low, run, POLISH_TOLERANCE, seed, -1, False)
     return num_labels, refined, seed, gain, polished
 
 
 @inlined
-def _first_moves(first: Level, start: Assignment, progress: Progress, space: _Workspace, seed: int) -> int:
+def _first_moves(first: Level, start: Assignment, run: RunState, space: _Workspace, seed: int) -> int:
     """The first moves of a run. Return the number of labels."""
-    is_cold, spare = progress.opening == COLD_START, len(start.mass)
+    is_cold, spare = run.opening == COLD_START, len(start.mass)
     num_labels = spare + len(first.mass) * (not is_cold)
     for label in range(num_labels):
         space.reals[_COMMUNITY_MASS, label] = start.mass[label] if label < spare else 0.0
     for vertex in range(len(first.mass)):
         space.flags[_STATUS, vertex], space.flags[_ACTIVE, vertex] = BORDER, 1
-    _move(first.rows, space, 0, progress, progress.tolerance, seed, -1 if is_cold else spare, is_cold)
+    _move(first.rows, space, 0, run, run.tolerance, seed, -1 if is_cold else spare, is_cold)
     return num_labels
 
 
@@ -225,7 +220,7 @@ def _move(
     rows: Rows,
     space: _Workspace,
     low: int,
-    progress: Progress,
+    run: RunState,
     tolerance: float,
     seed: int,
     spare: int,
@@ -252,7 +247,7 @@ def _move(
         shared.counters[slot] = slot == OPENED
     for sweep in range(MAX_SWEEPS):
         shared.gain[sweep] = 0.0
-    rules = Rules(progress.penalty, progress.inertia, tolerance * progress.weight, seed, cold, spare >= 0)
+    rules = Rules(run.penalty, run.inertia, tolerance * run.weight, seed, cold, spare >= 0)
     plan = Plan(rules, one, one, one, size, signed(0), spare)
     take_chunks(rows, shared, plan, Tally(reals[_TALLY], indices[_KEYS]))
     for vertex in range(size):

@@ -26,7 +26,7 @@ def undo_stray_merges(
     """The labels of `after`, except that a community of `before` stays apart if one edge ties it to the rest."""
     old, new = np.zeros((len(before.mass), 4), np.int64), np.zeros((len(after.mass), 4), np.int64)
     link = np.zeros(len(before.mass))
-    _survey(level.rows, before.label, after.label, old, new, link)
+    _count_links(level.rows, before.label, after.label, old, new, link)
     strays = np.flatnonzero(old[:, _LINKS] == 1)
     own = before.mass[strays]
     gains = link[strays] - penalty * own * (after.mass[old[strays, _TARGET]] - own)
@@ -37,7 +37,7 @@ def undo_stray_merges(
 
 
 @kernel
-def _survey(
+def _count_links(
     rows: Rows, before: np.ndarray, after: np.ndarray, old: np.ndarray, new: np.ndarray, link: np.ndarray
 ) -> None:
     """For each old community that went whole into a larger one, count its links to the rest, up to two.
