@@ -46,17 +46,17 @@ def feeds(nodes):
 
 
 def measure(before, commits):
-    settle, searching = Overlaps.settle, []
+    resolve, searching = Overlaps.resolve, []
 
     def timed(overlaps):
         started = time.process_time()
-        settle(overlaps)
+        resolve(overlaps)
         searching.append(time.process_time() - started)
 
     with tempfile.TemporaryDirectory() as folder, leidendb.create(folder, window="7d", threads=1) as store:
         store.ingest(before)
         started = time.process_time()
-        with patch.object(Overlaps, "settle", timed):
+        with patch.object(Overlaps, "resolve", timed):
             for tables in commits:
                 store.ingest(*tables)
         return time.process_time() - started - sum(searching), sum(searching)

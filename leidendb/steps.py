@@ -31,6 +31,10 @@ def to_instant(time: datetime) -> int:
     return (time - EPOCH) // timedelta(microseconds=1)
 
 
+def now() -> int:
+    return to_instant(datetime.now(UTC))
+
+
 def to_datetime(instant: int) -> datetime:
     return EPOCH + timedelta(microseconds=int(instant))
 

@@ -99,7 +99,7 @@ def recover(
 
     Settings that are not given stay as they were.
     """
-    from leidendb.log.recovery import Salvage
+    from leidendb.store.recovery import Salvage
 
     root, new_root, resources = locate(path), locate(new_path), checked_resources(threads, memory_limit, wait)
     if new_root.is_relative_to(root):

@@ -42,10 +42,10 @@ class UpkeepMethods(Handle):
         With `rows`, the nodes' rows go too, now and later, and the history replays. The old files are deleted at
         once, so relations that were handed out before may fail.
         """
-        from leidendb.writer.forgetting import checked_nodes, forget
+        from leidendb.log.forgetting import checked_nodes
 
         self._reader = None
-        return forget(self._writing(), checked_nodes(nodes), bool(rows), self._resources)
+        return self._writing().forget(checked_nodes(nodes), bool(rows), self._resources)
 
     def migrate(self) -> int:
         """Upgrades the store to this release's format, as any write would, and returns that format's number."""

@@ -14,13 +14,13 @@ from leidendb.settings import Settings, require_same
 from leidendb.sources.database_options import DatabaseOptions, is_database
 from leidendb.sources.kinds import resolve_sources
 from leidendb.sources.options import ReadOptions
-from leidendb.sources.protocol import is_next
+from leidendb.sources.protocol import Sources, as_given, is_next
 from leidendb.sources.spark import is_spark_frame, require_spark
 
 
 def resolve(
     root: Path, settings: Settings, inputs: Sequence[object], allow_gaps: bool, options: Mapping[str, Any]
-) -> tuple[Any, Policy]:
+) -> tuple[Sources, Policy]:
     options = dict(options)
     spark, staging = options.pop("spark", None), options.pop("spark_staging", None)
     inputs, read_options = inputs_and_options(root, settings, inputs, options)
@@ -37,7 +37,7 @@ def resolve(
         logger.info(
             "--at next puts all these sources into one step. For a step each, ingest them one by one."
         )
-    return sources, policy
+    return as_given(sources), policy
 
 
 def inputs_and_options(

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from leidendb.errors import InputError, SettingsError
-from leidendb.log.admission.receipt_book import PATH, Part, ReceiptBook, among, storable, stored_parts
+from leidendb.log.admission.receipt_book import ReceiptBook
 from leidendb.progress import logger
 from leidendb.sources.columns.values import shown
 from leidendb.sources.database_options import is_database
@@ -20,6 +20,8 @@ from leidendb.sources.frames import FrameSource, is_frame
 from leidendb.sources.options import ReadOptions
 from leidendb.sources.protocol import ReadContext, Receipt, Source
 from leidendb.steps import Calendar
+from leidendb.store import commit_records
+from leidendb.store.source_records import Part, Prefix, storable
 
 _BY_ID = "Find it in the relation `sources`, and give --source-id."
 
@@ -37,27 +39,26 @@ class _Known(Exception):
 
 def find(target: Target, book: ReceiptBook, calendar: Calendar) -> tuple[list[Part], set[int]]:
     """The parts, and the commits of the advances, that are named and still stand."""
-    parts = stored_parts(book.database, f"source_id {among(target.source_ids)}")
+    parts = book.parts(source_id=target.source_ids)
     if unknown := set(target.source_ids) - {part.source_id for part in parts}:
         raise InputError(f"The store has no source {min(unknown)}. The relation `sources` lists them.")
-    advances = {commit_id for commit_id in target.commit_ids if _is_standing_advance(book, commit_id)}
-    parts += stored_parts(book.database, f"commit_id {among(target.commit_ids)}")
+    for commit_id in target.commit_ids:
+        _check_commit(book, commit_id)
+    advances = {one.commit_id for one in commit_records.advances(book.database)} & {*target.commit_ids}
+    parts += book.parts(commit_id=target.commit_ids)
     for given in target.sources:
         parts += _parts_of(given, book, calendar)
     return sorted({part for part in parts if not part.retracted}), advances
 
 
-def _is_standing_advance(book: ReceiptBook, commit_id: int) -> bool:
-    query = """SELECT action, advanced_to IS NOT NULL AND retracted_by IS NULL, retracted_rows
-        FROM _leidendb.commits WHERE commit_id = ?"""
-    for action, stands, replaced in book.database.execute(query, [commit_id]).fetchall():
-        if action in ("retract", "forget"):
-            way_out = " To have the rows again, ingest their source by name." * (action == "retract")
-            raise InputError(f"Commit {commit_id} is a {action}, which cannot be taken back.{way_out}")
-        if replaced and stored_parts(book.database, "commit_id = ? AND retracted_by IS NULL", commit_id):
-            logger.warning("The rows that commit %d replaced do not come back. Ingest them again.", commit_id)
-        return bool(stands)
-    raise InputError(f"The store has no commit {commit_id}. The relation `commits` lists them.")
+def _check_commit(book: ReceiptBook, commit_id: int) -> None:
+    if (commit := commit_records.find(book.database, commit_id)) is None:
+        raise InputError(f"The store has no commit {commit_id}. The relation `commits` lists them.")
+    if commit.action in ("retract", "forget"):
+        way_out = " To have the rows again, ingest their source by name." * (commit.action == "retract")
+        raise InputError(f"Commit {commit_id} is a {commit.action}, which cannot be taken back.{way_out}")
+    if commit.retracted_rows and book.parts(commit_id=commit_id, retracted=False):
+        logger.warning("The rows that commit %d replaced do not come back. Ingest them again.", commit_id)
 
 
 def _parts_of(given: object, book: ReceiptBook, calendar: Calendar) -> list[Part]:
@@ -65,7 +66,7 @@ def _parts_of(given: object, book: ReceiptBook, calendar: Calendar) -> list[Part
         from leidendb.sources.database.access import Access
 
         name = Access(given).address
-        parts = stored_parts(book.database, "kind = 'database' AND starts_with(source, ?)", f"{name}, ")
+        parts = book.parts(kind="database", name=Prefix(f"{name}, "))
     elif isinstance(given, str | os.PathLike) and given != "-":
         name, parts = shown(given, 300), _parts_at(os.fsdecode(given), book, calendar)
     elif isinstance(given, str) or is_frame(given):
@@ -89,15 +90,15 @@ def _parts_at(given: str, book: ReceiptBook, calendar: Calendar) -> list[Part]:
         files = list_files(given, growing=True).files
         if parts := [part for file in files for part in _parts_of_file(file, book, calendar)]:
             return parts
-    below = stored_parts(book.database, f"starts_with({PATH}, ?)", os.path.join(receipt_path(path), ""))
+    below = book.parts(path=Prefix(os.path.join(receipt_path(path), "")))
     return below or _parts_of_file(Path(path), book, calendar)
 
 
 def _parts_of_file(path: Path, book: ReceiptBook, calendar: Calendar) -> list[Part]:
     """A path may have been reused for other rows, so its present content decides which are meant."""
-    here = stored_parts(book.database, f"{PATH} = ?", receipt_path(path))
+    here = book.parts(path=receipt_path(path))
     if not (here or os.path.lexists(path)):  # as `sources` spells it, from whatever folder
-        here = stored_parts(book.database, "kind = 'file' AND source = ?", storable(str(path)))
+        here = book.parts(kind="file", name=storable(str(path)))
     known = (
         _parts_with_content(FileSource(path, ReadOptions()), book, calendar) if os.path.isfile(path) else []
     )
@@ -128,7 +129,7 @@ def _parts_with_content(source: Source, book: ReceiptBook, calendar: Calendar) -
             next(source.read(context), None)
     except _Known as known:
         (receipt,) = known.args
-        return stored_parts(
-            book.database, "first_part = ? AND source_id <= ?", receipt.first_part, receipt.source_id
-        )
+        return [
+            part for part in book.parts(first_part=receipt.first_part) if part.source_id <= receipt.source_id
+        ]
     return []

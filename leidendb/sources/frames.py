@@ -18,7 +18,7 @@ from leidendb.sources.chunks import Origin, to_chunks
 from leidendb.sources.columns.column_layout import Layout
 from leidendb.sources.columns.values import A_LIST, AN_OBJECT, cell_text, decoded, shown, text_bytes
 from leidendb.sources.options import ReadOptions
-from leidendb.sources.protocol import Batch, ReadContext, Receipt, identity_of
+from leidendb.sources.protocol import Batch, ReadContext, Receipt, Source, identity_of
 from leidendb.sources.table_reader import TableReader
 
 _KINDS = {"pandas": "pandas frame", "polars": "Polars frame", "duckdb": "DuckDB relation"}
@@ -39,14 +39,11 @@ def is_frame(candidate: object) -> bool:
     )
 
 
-class FrameSource:
+class FrameSource(Source):
     """Known by its values, so that the same frame adds nothing a second time."""
-
-    unit = "row"
 
     def __init__(self, frame: object, options: ReadOptions) -> None:
         self.name = _KINDS.get(_library(frame), "Arrow table")
-        self.receipt: Receipt | None = None
         self._frame, self._options = frame, options
 
     def read(self, context: ReadContext) -> Iterator[Batch]:

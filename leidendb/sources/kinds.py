@@ -38,7 +38,7 @@ KINDS: list[tuple[Callable[[Any], bool], Callable[[Any, ReadOptions, bool], list
     (lambda given: isinstance(given, str | os.PathLike), _files),
     (is_frame, lambda frame, options, _: [FrameSource(frame, options)]),
     (is_graph, lambda graph, options, _: [FrameSource(edge_table(graph, options), options)]),
-    (lambda given: hasattr(given, "read") and hasattr(given, "receipt"), lambda source, *_: [source]),
+    (lambda given: isinstance(given, Source), lambda source, *_: [source]),
 ]
 
 

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
 
 from leidendb.settings import Settings
+from leidendb.sources.stray_times import Cluster
 from leidendb.steps import Calendar
 
 # The loader sums weights exactly, in fixed point; this is the range that it holds.
@@ -31,6 +35,9 @@ ROWS = pa.schema(
     ]
 )
 REJECTED = pa.schema([("line", pa.int64()), ("reason", pa.string()), ("content", pa.string())])
+# Stored removes, and the spans in which stored sums allow none. Rows without a pair are about clears.
+CANCELS = pa.schema({"low": pa.string(), "high": pa.string(), "ts": pa.int64()})
+SPANS = pa.schema({"low": pa.string(), "high": pa.string(), "earliest": pa.int64(), "latest": pa.int64()})
 
 # How the last source was read whose ends were in two columns of these names, as JSON.
 LastLayout = Callable[[str, str], dict[str, Any] | None]
@@ -53,9 +60,7 @@ class Receipt:
     position: dict[str, Any] = field(default_factory=dict)  # JSON; part of the store format
     # What the store adds to a receipt that it hands out.
     source_id: int = field(default=0, compare=False)
-    first_part: int = field(
-        default=0, compare=False
-    )  # the source id of the first read of a source that grows
+    first_part: int = field(default=0, compare=False)  # the id of the first read of a source that grows
     lacking: bool = field(default=False, compare=False)  # rows that it covers were retracted
 
 
@@ -88,26 +93,53 @@ class StoreCalendar(Calendar):
         return int(self.boundaries(self._last_time, self._last_time)[-1])
 
 
-class Source(Protocol):
-    unit: str  # what `line` counts: "line" or "row"
-    receipt: Receipt | None  # set once `read` is exhausted; None if there was nothing new
+class Source(ABC):
+    """A source declares what it is by these attributes. The store asks nothing else about it."""
 
-    @property
-    def name(self) -> str:
-        """For messages and `sources`; never holds a password."""
+    name: str  # for messages and `sources`; never holds a password
+    unit = "row"  # what `line` counts: "line" or "row"
+    path: Path | None = None  # of the local file that it reads
+    named = True  # False for what a folder, a glob or a watch turned up: that brings no retracted rows back
+    summed_rows: int | None = None  # if it gives sums, with `earliest` and `residue`: the sound rows it had
+    # Set once `read` is exhausted.
+    receipt: Receipt | None = None  # None if there was nothing new
+    held_back = False  # some of it was left for a later read
 
+    @abstractmethod
     def read(self, context: ReadContext) -> Iterator[Batch]:
         """Yield the rows that the store does not have yet, or raise InputError."""
 
+    def stamp(self) -> str | None:
+        """If this gives what it gave at a whole read, nothing is new. None says that only a read can tell."""
+        return None
 
-def stamp_of(source: object) -> str | None:
-    """A source may have a method `stamp`. If it gives what it gave at a whole read, nothing is new."""
-    return source.stamp() if hasattr(source, "stamp") else None
+
+class LogView(Protocol):
+    """The log, for sources that are prepared together before any is read."""
+
+    settings: Settings
+    last_time: int | None
+    scratch: Path
+
+    def every_receipt(self) -> list[Receipt]:
+        """Newest first."""
+
+    def cutoff(self) -> int:
+        """Rows before it are too late."""
+
+    def judge(self, clusters: Iterable[Cluster]) -> tuple[int, int]:
+        """The first and the last time that will be taken, of rows that lie so."""
+
+    def cancels_and_spans(self, first: int, last: int) -> Iterator[tuple[pa.Table, pa.Table]]:
+        """The CANCELS and the SPANS that bear on the steps of these times."""
 
 
-def is_named(source: object) -> bool:
-    """False for what a folder, a glob or a watch turned up, which does not bring retracted rows back."""
-    return getattr(source, "named", True)
+# The sources of one ingest. They are read in their order, within the context.
+Sources = Callable[[LogView], AbstractContextManager[Sequence[Source]]]
+
+
+def as_given(sources: Sequence[Source]) -> Sources:
+    return lambda _: nullcontext(sources)
 
 
 def is_next(at: object) -> bool:

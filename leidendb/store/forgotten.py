@@ -6,14 +6,12 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from leidendb.progress import logger
-from leidendb.results import counted
 from leidendb.store.catalog import Database
 from leidendb.store.transaction import Transaction
 
@@ -47,11 +45,19 @@ class Forgotten:
         self._lengths: set[int] = set()
         for entry in entries:
             self._enter(entry)
+        self._stored = len(self.entries)
 
     @classmethod
     def read(cls, database: Database) -> Forgotten:
         query = f"SELECT {', '.join(Entry._fields)} FROM _leidendb.forgotten"
         return cls(map(Entry._make, database.execute(query).fetchall()))
+
+    def save(self, transaction: Transaction) -> bool:
+        """False if nothing was added."""
+        commit_id = transaction.head.commit_id + 1
+        if rows := [{"commit_id": commit_id, **entry._asdict()} for entry in self.entries[self._stored :]]:
+            transaction.insert("forgotten", pa.Table.from_pylist(rows))
+        return bool(rows)
 
     def add_node(self, node: str, with_rows: bool) -> str:
         """Returns its token. A token stands for the node that has it."""
@@ -144,22 +150,6 @@ class Forgotten:
             self._salt, self._tokens[entry.scope][entry.digest] = entry.salt, entry.token
             self._lengths.add(entry.length)
             self.entries.append(entry)
-
-
-def screen(transaction: Transaction) -> Callable[[pa.Table, str], pa.Table] | None:
-    """What must be done to arriving rows of the kind `log` or `rejected`; None if nothing was forgotten."""
-    forgotten = transaction.recall("forgotten", lambda: Forgotten.read(transaction.database))
-    transaction.remember("forgotten", forgotten)
-    if not forgotten.entries:
-        return None
-
-    def apply(rows: pa.Table, kind: str) -> pa.Table:
-        kept = forgotten.applied(rows)
-        if dropped := len(rows) - len(kept):
-            logger.warning("Left out %s of nodes that were forgotten with --rows.", counted(dropped, "row"))
-        return kept
-
-    return apply
 
 
 def spellings(node: str) -> list[str]:

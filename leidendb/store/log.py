@@ -78,6 +78,7 @@ class RowGroup(NamedTuple):
     first: int
     last: int
     rows: int
+    position: int  # of its first row in the file
 
 
 class LogReader:
@@ -103,18 +104,25 @@ class LogReader:
 
         Most columns hold one value throughout. The footer tells which, and those are not decoded.
         """
-        path, footer = self._root / group.file.path, _footer(self._root, group.file)
+        footer = _footer(self._root, group.file)
         constants = {name: footer.constant(group, name) for name in _NULLS}
         wanted = ["ts", "src", "dst", *(name for name, value in constants.items() if value is None)]
-        options = {"metadata": footer.metadata, "page_checksum_verification": True}
-        with _damage_explained(path), pq.ParquetFile(path, **options) as parquet:
-            rows = parquet.read_row_group(group.number, wanted, use_threads=False)
+        rows = self.columns(group, wanted)
         columns = {"ts": instants(rows), "src": rows["src"], "dst": rows["dst"]}
         for name, value in constants.items():
             null = _NULLS[name]
             values = _numbers(rows[name]).fill_null(null.item()).to_numpy() if value is None else value
             columns[name] = np.broadcast_to(np.asarray(values, null.dtype), group.rows)
         return columns
+
+    def columns(self, group: RowGroup, names: list[str]) -> pa.Table:
+        """Without those that the file's format did not have."""
+        path, metadata = self._root / group.file.path, _footer(self._root, group.file).metadata
+        with (
+            _damage_explained(path),
+            pq.ParquetFile(path, metadata=metadata, page_checksum_verification=True) as parquet,
+        ):
+            return parquet.read_row_group(group.number, names, use_threads=False)
 
     def only_adds(self, group: RowGroup) -> bool:
         return _footer(self._root, group.file).constant(group, "op") == ADD
@@ -124,11 +132,14 @@ class _Footer:
     def __init__(self, file: File, metadata: pq.FileMetaData) -> None:
         self.metadata = metadata
         self._positions = {name: position for position, name in enumerate(metadata.schema.names)}
-        self.groups = []
+        self.groups, position = [], 0
         for number, group in enumerate(map(metadata.row_group, range(metadata.num_row_groups))):
             if group.num_rows:
                 times = group.column(self._positions["ts"]).statistics
-                self.groups.append(RowGroup(file, number, times.min_raw, times.max_raw, group.num_rows))
+                self.groups.append(
+                    RowGroup(file, number, times.min_raw, times.max_raw, group.num_rows, position)
+                )
+                position += group.num_rows
 
     def statistics(self, group: RowGroup, name: str) -> pq.Statistics | None:
         """None for a column that the file's format did not have."""

@@ -14,9 +14,9 @@ from leidendb.errors import InputError, StoreError, StoreLockedError
 from leidendb.log.admission.intake import Policy
 from leidendb.progress import logger
 from leidendb.results import Commit
+from leidendb.sources.protocol import as_given
 from leidendb.steps import Calendar
-from leidendb.store import catalog
-from leidendb.store.layout import CATALOG
+from leidendb.store.commit_records import NewestCommit
 from leidendb.store.transaction import Resources, explained
 from leidendb.store.transaction.lock import holder
 from leidendb.watch.schedule import Schedule
@@ -39,8 +39,9 @@ class Watch:
     on_change: Callable[[], object] | None = None  # after any commit, another writer's too
     _reports: Reports = field(default_factory=Reports)
     _advanced_to: int | None = None
-    _catalog_seen: object = None
-    _head: catalog.Head = field(default_factory=catalog.Head)
+
+    def __post_init__(self) -> None:
+        self._newest = NewestCommit(self.root)
 
     def run(self, schedule: Schedule) -> None:
         with suppress(Stopped):
@@ -67,7 +68,7 @@ class Watch:
         """One commit for all, since each commit of old rows is a replay."""
         while attempts:
             try:
-                commit = self._write(partial(self.writer.ingest, attempts, policy=self.policy))
+                commit = self._write(partial(self.writer.ingest, as_given(attempts), policy=self.policy))
             except Spoiled:
                 pass
             except InputError as error:
@@ -89,7 +90,7 @@ class Watch:
             self._announce(commit)
 
     def _write(self, change: Callable[[Resources], Commit]) -> Commit:
-        """Waits for the lock here rather than in the writer, so that a stop is heard meanwhile."""
+        """Waits for the lock here rather than in the writer, so that a stop is heard in time."""
         started, wait, told = time.monotonic(), self.resources.wait, False
         while not self.stop.is_set():
             try:
@@ -113,16 +114,11 @@ class Watch:
     def _follow_store(self) -> None:
         """If a backup took the store's place, the files that seemed done must be read again."""
         with explained(self.root):
-            catalog.require_store(self.root)
-            status = (self.root / CATALOG).stat()
-            if (seen := (status.st_ino, status.st_ctime_ns)) == self._catalog_seen:
+            if not self._newest.has_changed():
                 return
-            with catalog.new_database(threads=1) as database, catalog.published(database, self.root):
-                query = "FROM _leidendb.commits WHERE commit_id = ? AND epoch_us(committed_at) = ?"
-                if self._head.commit_id and not database.execute(query, self._head[:2]).fetchall():
-                    self.sources.forget()
-                    self._advanced_to = None
-                self._catalog_seen, self._head = seen, catalog.read_manifest(database).head
+        if self._newest.was_replaced:
+            self.sources.forget()
+            self._advanced_to = None
         if self.on_change:
             self.on_change()
 

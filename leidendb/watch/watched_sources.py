@@ -21,7 +21,7 @@ from leidendb.sources.files.file_source import FileSource
 from leidendb.sources.files.listing import Listing, list_files
 from leidendb.sources.kinds import resolve_sources
 from leidendb.sources.options import ReadOptions
-from leidendb.sources.protocol import Batch, ReadContext, Receipt, Source, stamp_of
+from leidendb.sources.protocol import Batch, ReadContext, Source
 
 HELD_BYTES = 64 << 20
 _REST_PER_SECOND = 20  # an unchanged file that keeps failing may take up one part in this many of the time
@@ -55,30 +55,21 @@ class Reports:
         self._said = {subject: said for subject, said in self._said.items() if subject in subjects}
 
 
-class Attempt:
+class Attempt(Source):
     """One read of a source. Its first rows are held, so that it can mostly fail without failing the commit."""
 
     named = False
 
     def __init__(self, source: Source, signature: Signature | None, stop: Event) -> None:
         self.source, self.signature = source, signature
-        self.unit = source.unit
-        self.receipt: Receipt | None = None
+        self.name, self.unit = source.name, source.unit
         self.error: InputError | None = None
         self.notes: list[str] = []
         self.seconds = 0.0
         self._stop = stop
 
-    @property
-    def name(self) -> str:
-        return self.source.name  # a database may learn it only on connecting
-
-    @property
-    def held_back(self) -> bool:
-        return getattr(self.source, "held_back", False)
-
     def stamp(self) -> str | None:
-        return stamp_of(self.source)
+        return self.source.stamp()
 
     def read(self, context: ReadContext) -> Iterator[Batch]:
         self.receipt, self.error, self.notes = None, None, []
@@ -96,7 +87,11 @@ class Attempt:
                 raise Spoiled from None
             return
         finally:
-            self.seconds = time.monotonic() - started
+            self.seconds, self.held_back = (
+                time.monotonic() - started,
+                bool(self.error or self.source.held_back),
+            )
+            self.name = self.source.name  # a database may learn it only on connecting
         yield from held
         self.receipt = self.source.receipt
 
@@ -133,7 +128,7 @@ class Watched:
             raise SettingsError("There is nothing to watch. Name a file, a folder, a glob or a database.")
         inputs = [resolve_sources([one], options)[0] if is_database(one) else one for one in inputs]
         for given in inputs:
-            if not (hasattr(given, "receipt") or (isinstance(given, str | os.PathLike) and given != "-")):
+            if not (isinstance(given, Source) or (isinstance(given, str | os.PathLike) and given != "-")):
                 raise SettingsError("Only files, folders, globs and databases can be watched. Use ingest.")
             if isinstance(given, str) and "://" in given:
                 resolve_sources([given], options, growing=True)  # refuses a web address, without showing it
@@ -163,7 +158,7 @@ class Watched:
                 if source.name in present:
                     continue
                 present.add(source.name)
-                if not isinstance(source, FileSource):
+                if source.path is None:
                     attempts.append(Attempt(source, None, self._stop))
                 elif signature := self._signature(source):
                     known = self._known.get(source.name)
@@ -180,7 +175,7 @@ class Watched:
             self._record(attempt)
 
     def _record(self, attempt: Attempt) -> None:
-        error, held_back = attempt.error, attempt.held_back
+        error, held_back = attempt.error, attempt.source.held_back
         if not held_back:  # a half-written last line is normal, and no news
             self._reports.update(attempt.name, *attempt.notes, *([str(error)] if error else []))
         if attempt.signature is None:
@@ -219,7 +214,7 @@ class Watched:
             subject, *Listing([], {why: paths for why, paths in due.items() if paths}).notes()
         )
 
-    def _signature(self, source: FileSource) -> Signature | None:
+    def _signature(self, source: Source) -> Signature | None:
         """Taken before the read, so that what is written meanwhile shows as a change."""
         try:
             status = os.stat(str(source.path))

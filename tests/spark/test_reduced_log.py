@@ -8,7 +8,7 @@ import pyarrow as pa
 import pytest
 
 import leidendb
-from leidendb.sources.protocol import ROWS, Batch, Receipt
+from leidendb.sources.protocol import ROWS, Batch, Receipt, Source
 from leidendb.sources.spark.sums import to_limbs, to_weights
 from leidendb.store.layout import TIME
 from leidendb.store.row_ops import ADD
@@ -16,10 +16,10 @@ from tests.spark.support import rows_of
 from tests.streams import add, clear, day, history, remove, table
 
 
-class Summed:
+class Summed(Source):
     """A source of (earliest, ts, src, dst), each the sum of two adds."""
 
-    name, unit = "sums", "row"
+    name, summed_rows = "sums", 0
 
     def __init__(self, *sums):
         self._sums, self.receipt = sums, Receipt("frame", repr(sums), "sums")

@@ -12,48 +12,36 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from leidendb.steps import Instants
-from leidendb.store import log
+from leidendb.store import disk, log
 from leidendb.store.layout import File
 
 Span = tuple[int, int]  # inclusive
 
 SLICE_ROWS = 1_000_000  # compared at a time, unless one instant has more
-_COLUMNS = ["ts", "src", "dst", "op", "weight", "until", "key", "source_id"]
+_COLUMNS = pa.schema(map(log.SCHEMA.field, ["ts", "src", "dst", "op", "weight", "until", "key", "source_id"]))
 _SPREAD = np.uint64(0x9E3779B97F4A7C15)
 
 
-class Twins(NamedTuple):
+class Duplicates(NamedTuple):
     """One entry for each row, in order of time."""
 
     ts: Instants
     alike: Instants  # a number that rows share if they are alike; it rises with time
     equal: Instants
     source: Instants
-    crowd: Instants  # how many rows its source has at its instant
+    at_instant: Instants  # how many rows its source has at its instant
     is_edge: np.ndarray  # not a clear
     is_keyed: np.ndarray
     file: Instants  # its place in the list of files
     position: Instants  # in that file
 
-    def part(self, chosen: slice | np.ndarray) -> Twins:
-        return Twins(*(column[chosen] for column in self))
+    def part(self, chosen: slice | np.ndarray) -> Duplicates:
+        return Duplicates(*(column[chosen] for column in self))
 
-    def within(self, span: Span) -> Twins:
+    def within(self, span: Span) -> Duplicates:
         return self.part(slice(*np.searchsorted(self.ts, [span[0], span[1] + 1])))
-
-
-class _Group(NamedTuple):
-    """A row group."""
-
-    first: int
-    last: int
-    rows: int
-    file: int
-    number: int
-    position: int  # of its first row
 
 
 def shared_spans(arriving: Sequence[Span], stored: Sequence[File]) -> list[Span]:
@@ -72,45 +60,40 @@ def shared_spans(arriving: Sequence[Span], stored: Sequence[File]) -> list[Span]
     return spans
 
 
-def find_twins(root: Path, files: Sequence[File], spans: Sequence[Span]) -> Twins | None:
+def find_duplicates(root: Path, files: Sequence[File], spans: Sequence[Span]) -> Duplicates | None:
     if not spans:
         return None
     firsts, lasts = np.array(spans).T
 
-    def is_met(one: File | _Group) -> bool:
+    def is_met(one: File | log.RowGroup) -> bool:
         place = np.searchsorted(lasts, one.first)
         return bool(place < len(spans) and firsts[place] <= one.last)
 
-    footers = {place: pq.read_metadata(root / file.path) for place, file in enumerate(files) if is_met(file)}
-    groups = [group for place, footer in footers.items() for group in _groups(place, footer) if is_met(group)]
+    reader, places = (
+        log.LogReader(root, [*filter(is_met, files)]),
+        {file: place for place, file in enumerate(files)},
+    )
+    groups = [*filter(is_met, reader.row_groups(spans[0][0], spans[-1][1] + 1))]
+    groups.sort(key=lambda group: places[group.file])
     found, numbered = [], 0
     for first, last in _slices(groups):
         tables = []
         for group in (group for group in groups if group.first <= last and group.last >= first):
-            rows = _read(root / files[group.file].path, footers[group.file], group)
+            rows = _read(reader, group, places[group.file])
             times = log.instants(rows)
             shared = np.searchsorted(firsts, times, "right") > np.searchsorted(lasts, times)
             tables.append(rows.filter(shared & (times >= first) & (times <= last)))
-        if twins := tables and _twins_among(pa.concat_tables(tables), numbered):
-            found.append(twins)
-            numbered += len(twins.ts)
-    return Twins(*map(np.concatenate, zip(*found, strict=True))) if found else None
+        if duplicates := tables and _duplicates_among(pa.concat_tables(tables), numbered):
+            found.append(duplicates)
+            numbered += len(duplicates.ts)
+    return Duplicates(*map(np.concatenate, zip(*found, strict=True))) if found else None
 
 
-def _groups(file: int, footer: pq.FileMetaData) -> Iterator[_Group]:
-    position = 0
-    for number in range(footer.num_row_groups):
-        if rows := (group := footer.row_group(number)).num_rows:
-            times = group.column(0).statistics
-            yield _Group(times.min_raw, times.max_raw, rows, file, number, position)
-        position += rows
-
-
-def _slices(groups: list[_Group]) -> Iterator[Span]:
+def _slices(groups: list[log.RowGroup]) -> Iterator[Span]:
     """Cuts time so that only so many rows are in memory at once."""
     if not groups:
         return
-    groups = sorted(groups)
+    groups = sorted(groups, key=lambda group: group.first)
     start, rows = groups[0].first, 0
     for group in groups:
         if rows >= SLICE_ROWS and group.first > start:
@@ -120,38 +103,33 @@ def _slices(groups: list[_Group]) -> Iterator[Span]:
     yield start, max(group.last for group in groups)
 
 
-def _read(path: Path, footer: pq.FileMetaData, group: _Group) -> pa.Table:
-    with pq.ParquetFile(path, metadata=footer, page_checksum_verification=True) as parquet:
-        rows = parquet.read_row_group(group.number, _COLUMNS, use_threads=False)
-    if "until" not in rows.column_names:  # format 1
-        rows = rows.append_column(
-            log.SCHEMA.field("until"), pa.nulls(len(rows), log.SCHEMA.field("until").type)
-        )
-    rows = rows.select(_COLUMNS).append_column("file", pa.repeat(group.file, len(rows)))
+def _read(reader: log.LogReader, group: log.RowGroup, place: int) -> pa.Table:
+    rows = disk.conformed(reader.columns(group, _COLUMNS.names), _COLUMNS)
+    rows = rows.append_column("file", pa.repeat(place, len(rows)))
     return rows.append_column("position", [np.arange(group.position, group.position + len(rows))])
 
 
-def _twins_among(rows: pa.Table, first_number: int) -> Twins | None:
+def _duplicates_among(rows: pa.Table, first_number: int) -> Duplicates | None:
     times, sources = log.instants(rows), rows["source_id"].to_numpy()
     keys = [times, *(_codes(rows[name]) for name in ("src", "dst", "op"))]
     # Hashes only pick the candidates, which are few; those are then compared in full.
     if not len(chosen := np.flatnonzero(_copies(_hashed(keys)) > 1)):
         return None
-    crowd, rows = _copies(_hashed([times, sources]))[chosen], rows.take(chosen)
+    at_instant, rows = _copies(_hashed([times, sources]))[chosen], rows.take(chosen)
     alike = _numbered([key[chosen] for key in keys])
     equal = _numbered([alike, _codes(rows["weight"]), _codes(rows["until"])])
-    twins = Twins(
+    duplicates = Duplicates(
         times[chosen],
         first_number + alike,
         first_number + equal,
         sources[chosen],
-        crowd,
+        at_instant,
         pc.not_equal(rows["op"], "clear").to_numpy(),
         rows["key"].is_valid().to_numpy(),
         rows["file"].to_numpy(),
         rows["position"].to_numpy(),
     )
-    return twins.part(np.argsort(alike, kind="stable"))
+    return duplicates.part(np.argsort(alike, kind="stable"))
 
 
 def _codes(column: pa.ChunkedArray) -> Instants:

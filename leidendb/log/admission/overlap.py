@@ -10,17 +10,19 @@ from __future__ import annotations
 import math
 import os
 from collections import defaultdict
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from leidendb.errors import InputError
-from leidendb.log.admission.duplicate_rows import Twins, find_twins, shared_spans
-from leidendb.log.admission.receipt_book import PATH, Arrival, Part, ReceiptBook, among, stored_parts
+from leidendb.log.admission import summed_rows
+from leidendb.log.admission.duplicate_rows import Duplicates, find_duplicates, shared_spans
+from leidendb.log.admission.receipt_book import Arrival, ReceiptBook, by_first_part
 from leidendb.log.admission.staging import Staging
+from leidendb.log.admission.withdrawal import Withdrawal
 from leidendb.progress import logger
 from leidendb.results import counted
+from leidendb.store.source_records import Part
 
 _MOST_NAMED = 3
 _DEVIATIONS = 4
@@ -70,14 +72,12 @@ class Overlap(NamedTuple):
 
 
 class Overlaps:
-    """`retract` takes earlier sources out of the log."""
-
     def __init__(
-        self, staging: Staging, book: ReceiptBook, policy: str | None, retract: Callable[[list[Part]], None]
+        self, staging: Staging, book: ReceiptBook, policy: str | None, withdrawal: Withdrawal
     ) -> None:
-        self._staging, self._book, self._policy, self._retract = staging, book, policy, retract
+        self._staging, self._book, self._policy, self._withdrawal = staging, book, policy, withdrawal
         self._files = staging.transaction.files_of("log")
-        self._twins: Twins | None = None
+        self._duplicates: Duplicates | None = None
         self._parts: dict[int, list[Part]] = {}  # by first part
         self._skipped: dict[int, list[np.ndarray]] = defaultdict(list)  # positions, by place in `_files`
         self._warnings: list[str] = []
@@ -87,7 +87,7 @@ class Overlaps:
             return
         arrivals = self._book.arrivals.values()
         spans = shared_spans([one.span for one in arrivals if one.span], self._staging.stored)
-        self._twins = find_twins(self._staging.transaction.root, self._files, spans)
+        self._duplicates = find_duplicates(self._staging.transaction.root, self._files, spans)
         for arrival in arrivals:
             compared = self._compared(arrival)
             shares = self._unseen_shares(arrival) | (_shares(*compared) if compared else {})
@@ -99,15 +99,18 @@ class Overlaps:
         for warning in self._warnings:  # only now is it sure that nothing is refused
             logger.warning("%s", warning)
 
-    def _compared(self, arrival: Arrival) -> tuple[Twins, Twins, np.ndarray] | None:
-        """Its twins, those of earlier sources in its span, and the first part of each of these."""
-        if self._twins is None or arrival.span is None:
+    def _compared(self, arrival: Arrival) -> tuple[Duplicates, Duplicates, np.ndarray] | None:
+        """Its duplicates, those of earlier sources in its span, and the first part of each of these."""
+        if self._duplicates is None or arrival.span is None:
             return None
-        twins = self._twins.within(arrival.span)
-        mine, earlier = twins.part(twins.source == arrival.source_id), twins.source < arrival.source_id
+        duplicates = self._duplicates.within(arrival.span)
+        mine, earlier = (
+            duplicates.part(duplicates.source == arrival.source_id),
+            duplicates.source < arrival.source_id,
+        )
         if self._keys_decide(arrival):
-            earlier &= ~twins.is_keyed
-        theirs = twins.part(earlier)
+            earlier &= ~duplicates.is_keyed
+        theirs = duplicates.part(earlier)
         sources = np.unique(theirs.source[np.isin(theirs.alike, mine.alike[mine.is_edge])])
         if not len(sources):
             return None
@@ -125,7 +128,7 @@ class Overlaps:
     def _parts_with(self, source_ids: set[int]) -> list[Part]:
         """The standing parts of these sources' files and databases, and maybe of others."""
         if unknown := source_ids - {part.source_id for parts in self._parts.values() for part in parts}:
-            self._parts |= _by_first_part(self._book.parts_beside(unknown))
+            self._parts |= by_first_part(self._book.parts_beside(unknown))
         return [part for first_part in self._parts for part in self._standing(first_part)]
 
     def _standing(self, first_part: int) -> list[Part]:
@@ -149,38 +152,28 @@ class Overlaps:
     def _unseen_shares(self, arrival: Arrival) -> dict[int, Share]:
         """What was read from an arrival's path, and is repeated although no row shows it.
 
-        That is so if the file goes on from an earlier part than its last. Sums from Spark cannot be compared
-        with other rows, so there every row in the arrival's span is taken for a repeat.
+        That is so if the file goes on from an earlier part than its last, or if either has summed rows.
         """
         if arrival.path is None or self._keys_decide(arrival):
             return {}
-        database, follows = self._book.database, arrival.follows
-        from_path, unseen = f"retracted_by IS NULL AND {PATH} = ?", {}
-        if follows and follows.source_id + 1 < self._book.first_new:
-            later = f"first_part = {follows.first_part:d} AND source_id > {follows.source_id:d}"
-            for part in stored_parts(database, f"{later} AND {from_path}", arrival.path)[:1]:
-                unseen[part] = 0
-        if arrival.span and (arrival.reduced or self._book.any_reduced):
-            parts = stored_parts(database, from_path, arrival.path)
-            summed = [one for one in parts if (one.reduced or arrival.reduced) and not arrival.continues(one)]
-            for own in _by_first_part(summed).values():
-                query = f"""SELECT count(*) FROM {self._staging.scan(self._staging.stored)}
-                    WHERE source_id {among(part.source_id for part in own)}
-                      AND ts >= make_timestamptz(?) AND coalesce(earliest, ts) <= make_timestamptz(?)"""
-                if rows := database.execute(query, arrival.span).fetchall()[0][0]:
-                    unseen[own[0]] = rows
+        book, follows, unseen = self._book, arrival.follows, {}
+        if follows and follows.source_id + 1 < book.first_new:
+            later = book.parts(
+                follows.source_id, first_part=follows.first_part, path=arrival.path, retracted=False
+            )
+            unseen = dict.fromkeys(later[:1], 0)
+        unseen |= summed_rows.repeated_by(arrival, book, self._staging)
         self._parts_with({part.source_id for part in unseen})
         return {part.first_part: Share(rows) for part, rows in unseen.items()}
 
     def _resolve(
-        self, arrival: Arrival, overlaps: list[Overlap], compared: tuple[Twins, Twins, np.ndarray] | None
+        self,
+        arrival: Arrival,
+        overlaps: list[Overlap],
+        compared: tuple[Duplicates, Duplicates, np.ndarray] | None,
     ) -> None:
         if self._policy == "skip":
-            if summed := [part for one in overlaps for part in one.parts if part.reduced]:
-                raise InputError(
-                    f"{arrival.name}: it overlaps {summed[0]}, and rows that were summed on Spark cannot be "
-                    "skipped. Use --on-overlap replace or count."
-                )
+            summed_rows.require_comparable(arrival, [part for one in overlaps for part in one.parts])
             if compared:
                 self._skip(arrival, overlaps, compared[0], compared[1])
         elif self._policy == "refuse":
@@ -210,10 +203,10 @@ class Overlaps:
             )
         if parts := [part for one in replaced for part in one.parts]:
             arrival.stands_for = min(part.read_at for part in parts)
-            self._retract(parts)
+            self._withdrawal.take_out(parts)
             logger.info("%s replaces %s.", arrival.name, ", ".join(str(one.parts[0]) for one in replaced))
 
-    def _skip(self, arrival: Arrival, overlaps: list[Overlap], mine: Twins, theirs: Twins) -> None:
+    def _skip(self, arrival: Arrival, overlaps: list[Overlap], mine: Duplicates, theirs: Duplicates) -> None:
         """Of equal rows, as many go as the store has."""
         mine, held = mine.part(np.argsort(mine.equal, kind="stable")), np.sort(theirs.equal)
         copy = np.arange(len(mine.equal)) - np.searchsorted(mine.equal, mine.equal)
@@ -221,9 +214,9 @@ class Overlaps:
         gone = mine.part(copy < copies_held)
         for place in np.unique(gone.file).tolist():
             self._skipped[place].append(gone.position[gone.file == place])
-        if twins := self._twins:  # a later source must not meet them
-            self._twins = twins.part(
-                ~np.isin(twins.file << 32 | twins.position, gone.file << 32 | gone.position)
+        if duplicates := self._duplicates:  # a later source must not meet them
+            self._duplicates = duplicates.part(
+                ~np.isin(duplicates.file << 32 | duplicates.position, gone.file << 32 | gone.position)
             )
         skipped = len(gone.ts)
         arrival.rows, arrival.repeated_rows = arrival.rows - skipped, arrival.repeated_rows + skipped
@@ -238,7 +231,7 @@ class Overlaps:
             )
 
 
-def _shares(mine: Twins, theirs: Twins, first_parts: np.ndarray) -> dict[int, Share]:
+def _shares(mine: Duplicates, theirs: Duplicates, first_parts: np.ndarray) -> dict[int, Share]:
     """By the first part of each earlier source that has an edge in common."""
     values, first, counts = np.unique(mine.alike, return_index=True, return_counts=True)
     own_even = int(np.count_nonzero(counts % 2 == 0))
@@ -251,23 +244,18 @@ def _shares(mine: Twins, theirs: Twins, first_parts: np.ndarray) -> dict[int, Sh
         own, its, edges = counts[here], other[there], mine.is_edge[first[here]]
         if edges.any():
             lone = own_even + np.count_nonzero(other % 2 == 0) - np.count_nonzero(np.r_[own, its] % 2 == 0)
-            room = min(_crowd(mine, first[here]), _crowd(theirs, chosen[its_first[there]]))
+            room = min(
+                _rows_at_instants(mine, first[here]), _rows_at_instants(theirs, chosen[its_first[there]])
+            )
             even, uneven = (own == its) & edges, (own != its) & ((own + its) % 2 == 0)
             figures = np.minimum(own, its).sum(), room, even.sum(), uneven.sum() + lone
             shares[first_part] = Share(*map(int, figures))
     return shares
 
 
-def _crowd(twins: Twins, chosen: np.ndarray) -> int:
+def _rows_at_instants(duplicates: Duplicates, chosen: np.ndarray) -> int:
     """The rows of their source at the instants of these."""
-    return int(twins.crowd[chosen][np.unique(twins.ts[chosen], return_index=True)[1]].sum())
-
-
-def _by_first_part(parts: list[Part]) -> dict[int, list[Part]]:
-    grouped = defaultdict(list)
-    for part in parts:
-        grouped[part.first_part].append(part)
-    return grouped
+    return int(duplicates.at_instant[chosen][np.unique(duplicates.ts[chosen], return_index=True)[1]].sum())
 
 
 def _listed(overlaps: list[Overlap]) -> str:

@@ -6,29 +6,29 @@ Each is judged as it would have been when it came, had the store held only the r
 from __future__ import annotations
 
 import heapq
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 
+from leidendb.log.admission import summed_rows
 from leidendb.log.admission.lateness import LATE_REASON, MOST_OUTVOTED, Lateness, StoredRow
-from leidendb.log.admission.receipt_book import Part, among
 from leidendb.log.admission.staging import Staging, count_by_source, span_of
 from leidendb.progress import logger
 from leidendb.results import counted
-from leidendb.sources.spark import reduced_spans
 from leidendb.sources.stray_times import STRAY_REASON, Cluster, Strays
-from leidendb.steps import EARLIEST, Calendar
-from leidendb.store import log
+from leidendb.sql.quoting import among
+from leidendb.steps import EARLIEST
+from leidendb.store import log, source_records
+from leidendb.store.commit_records import Advance
 from leidendb.store.layout import File
+from leidendb.store.source_records import Part
 from leidendb.store.transaction import Transaction
 
 _EQUAL = "ts, src, dst, op, weight, until"
-_FOR_TIME = (
-    f"(starts_with(reason, '{LATE_REASON}') OR reason IN ('{STRAY_REASON}', 'it {reduced_spans.FAULT}'))"
-)
+_FOR_TIME = f"(starts_with(reason, '{LATE_REASON}') OR reason IN ('{STRAY_REASON}', '{summed_rows.REASON}'))"
 
 # Format 1 kept only the text of such a row. It can be taken apart unless an id holds a comma.
 _WHOLE = f"""
@@ -42,16 +42,14 @@ WHERE {_FOR_TIME} AND (ts IS NOT NULL OR len(fields) = 5 AND source_id NOT {{key
 
 
 class Readmission:
-    """`parts` are the sources that stand, and `advances` pairs of when one was made and the time it moved to."""
+    """It is given the sources and the advances that stand."""
 
-    def __init__(
-        self, transaction: Transaction, parts: Sequence[Part], advances: Iterable[tuple[int, int]]
-    ) -> None:
+    def __init__(self, transaction: Transaction, parts: Sequence[Part], advances: Sequence[Advance]) -> None:
         self.admitted = Staging(transaction)
-        self._transaction, self._advances = transaction, list(advances)
+        self._transaction, self._advances = transaction, advances
         self._parts = {part.source_id: part for part in parts}
 
-    def hold(self) -> int:
+    def readmit(self) -> int:
         """Moves the rows that can be taken now into the log, and counts them."""
         files = self._transaction.files_of("rejected")
         waiting = {file: rows for file in files if len(rows := self._waiting(file))}
@@ -67,14 +65,17 @@ class Readmission:
         self.admitted.add("log", rows := self._without_skipped(rows))
         self.admitted.flush()
         added = count_by_source(rows) - self.admitted.remove_known_keys()
-        self._recount(freed, added)
+        rejected = {source_id: -count for source_id, count in freed.items()}
+        source_records.recount(
+            self._transaction, rows=added, rejected_rows=rejected, repeated_rows=freed - added
+        )
         if added:
             logger.info("%s that had been rejected for their time now count.", counted(added.total(), "row"))
         return added.total()
 
     def _waiting(self, file: File) -> pa.Table:
         database, parts = self._transaction.database, self._parts.values()
-        rows = log.read_whole(self._transaction.root, file)
+        rows = self.admitted.read(file)
         database.register("arriving", rows.append_column("position", [np.arange(len(rows))]))
         # Nor did format 1 keep the key, without which the row might count twice.
         query = _WHOLE.format(keyed=among(part.source_id for part in parts if part.keyed))
@@ -91,17 +92,19 @@ class Readmission:
         read_at = np.array([self._parts[source].read_at for source in sources.tolist()])
         order = np.argsort(read_at, kind="stable")
         turns, starts = np.unique(read_at[order], return_index=True)
-        heard = dict(zip(turns.tolist(), np.split(order, starts[1:]), strict=True))
+        by_arrival = dict(zip(turns.tolist(), np.split(order, starts[1:]), strict=True))
         stored, newest = self._newest_rows(), list[StoredRow]()
-        following = dict(pairwise(heard))
+        following = dict(pairwise(by_arrival))
         refused = times[:0]
-        for turn in sorted({*heard, *stored}):
+        for turn in sorted({*by_arrival, *stored}):
             arrived = stored.get(turn, [])
-            if (own := heard.get(turn)) is not None:
-                advance = max((to for made, to in self._advances if made < turn), default=None)
-                # The commits on either side vote too, so that a feed of single rows is heard from its first.
+            if (own := by_arrival.get(turn)) is not None:
+                advance = max((one.to for one in self._advances if one.made_at < turn), default=None)
+                # The commits on either side vote too, so that a feed of single rows counts from its first.
                 feed = np.r_[
-                    refused, times[own], times[heard[following[turn]]] if turn in following else times[:0]
+                    refused,
+                    times[own],
+                    times[by_arrival[following[turn]]] if turn in following else times[:0],
                 ]
                 timely[own] = times[own] >= lateness.cutoff_after_vote(newest, advance, feed, turn)
                 refused = times[own[~timely[own]]]
@@ -120,7 +123,7 @@ class Readmission:
         return newest
 
     def _fitting(self, rows: pa.Table) -> np.ndarray:
-        """Which are not stray, and cut no sum of Spark's."""
+        """Which are not stray, and cut no summed row."""
         settings, stored = self._transaction.settings, self.admitted.stored
         span, times = span_of(stored), log.instants(rows)
         strays = Strays(settings, span and Cluster(*span, sum(file.rows for file in stored)))
@@ -128,8 +131,7 @@ class Readmission:
         main = strays.divide()[0] or Cluster(EARLIEST, EARLIEST, 0)
         fitting = (times >= main.first) & (times <= main.last)
         if any(part.reduced for part in self._parts.values()):
-            calendar = Calendar(settings.step, settings.timezone)
-            fitting &= ~reduced_spans.inside_spans(rows, self._transaction.root, stored, calendar)
+            fitting &= ~summed_rows.cutting(rows, self.admitted)
         return fitting
 
     def _without_skipped(self, rows: pa.Table) -> pa.Table:
@@ -153,12 +155,3 @@ class Readmission:
                 AND row_number() OVER (equal ORDER BY position IS NOT NULL, source_id) > 1""",
         )
         return rows.filter(~repeats)
-
-    def _recount(self, freed: Counter[int], added: Counter[int]) -> None:
-        if freed:
-            changes = ", ".join(f"({source}, {count}, {added[source]})" for source, count in freed.items())
-            self._transaction.edit(
-                f"""UPDATE _leidendb.sources SET rows = rows + added, rejected_rows = rejected_rows - freed,
-                    repeated_rows = repeated_rows + freed - added
-                FROM (VALUES {changes}) changes(id, freed, added) WHERE source_id = id"""
-            )

@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
-from leidendb.store import catalog, disk, log
+from leidendb.store import disk, log
+from leidendb.store.files import FileAccess
 from leidendb.store.layout import KINDS, File
 from leidendb.store.transaction import Transaction
 
 
-class Staging:
+class Staging(FileAccess):
     def __init__(self, transaction: Transaction) -> None:
-        self.transaction = transaction
+        super().__init__(transaction)
         self._files: list[File] = []
         self._pending: dict[str, list[pa.Table]] = {"log": [], "rejected": []}
         self._pending_rows = 0
@@ -57,21 +57,12 @@ class Staging:
             commit_id = self.transaction.head.commit_id + 1
             self.transaction.add_parquet("rejected", commit_id, commit_id, pending["rejected"])
 
-    def columns(self, file: File, *names: str) -> pa.Table:
-        with pq.ParquetFile(self.transaction.root / file.path, page_checksum_verification=True) as parquet:
-            return parquet.read(list(names))
-
     def remove(self, file: File, unwanted: np.ndarray) -> pa.Table:
         """Takes rows out of a file of the log or of rejected rows, staged or stored, and returns them."""
         if not unwanted.any():
             return KINDS[file.kind].schema.empty_table()
-        rows = log.read_whole(self.transaction.root, file)
-        kept = rows.filter(~unwanted)
-        if file.kind == "log":
-            shorter = log.append(self.transaction, kept)
-        else:
-            shorter = self.transaction.add_parquet(file.kind, file.first, file.last, [kept])
-        self.transaction.drop([file])
+        rows = self.read(file)
+        shorter = self.replace(file, rows.filter(~unwanted))
         if file in self.files:
             place = self.files.index(file)
             self.files[place : place + 1] = [shorter] if shorter else []
@@ -83,9 +74,6 @@ class Staging:
         content = pc.binary_join_element_wise(*fields, ",", null_handling="replace")
         rows = rows.append_column("content", content).append_column("reason", pa.repeat(reason, len(rows)))
         self.add("rejected", rows)
-
-    def scan(self, files: Sequence[File], kind: str = "log") -> str:
-        return f"({catalog.scan(self.transaction.root, files, kind)})"
 
     def remove_known_keys(self) -> Counter[int]:
         """The first row to arrive with a key is the one that counts. Returns how many went, by source."""

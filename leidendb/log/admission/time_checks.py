@@ -1,4 +1,4 @@
-"""Sets aside the staged rows whose time the store cannot take: too late, stray, or among adds summed on Spark."""
+"""Sets aside the staged rows whose time the store cannot take: too late, stray, or among summed adds."""
 
 from __future__ import annotations
 
@@ -10,40 +10,16 @@ import numpy as np
 import pyarrow as pa
 
 from leidendb.errors import InputError
+from leidendb.log.admission import summed_rows
 from leidendb.log.admission.lateness import LATE_REASON, MOST_OUTVOTED, Lateness, StoredRow
-from leidendb.log.admission.receipt_book import ReceiptBook, among
+from leidendb.log.admission.receipt_book import ReceiptBook
 from leidendb.log.admission.staging import Staging, count_by_source, span_of
 from leidendb.progress import logger
-from leidendb.sources.spark import reduced_spans
 from leidendb.sources.stray_times import STRAY_REASON, Cluster, Strays
 from leidendb.steps import DAY, EARLIEST, LATEST, Calendar
 from leidendb.store import log
-from leidendb.store.catalog import Database
+from leidendb.store.commit_records import advanced_to, last_time_before
 from leidendb.store.layout import File
-
-
-def advances(database: Database) -> dict[int, tuple[int, int]]:
-    """Those that stand, by commit: when each was made, and the time that it moved to."""
-    query = """SELECT commit_id, epoch_us(committed_at), epoch_us(advanced_to) FROM _leidendb.commits
-        WHERE advanced_to IS NOT NULL AND retracted_by IS NULL"""
-    return {commit_id: (made, to) for commit_id, made, to in database.execute(query).fetchall()}
-
-
-def advanced_to(database: Database, but: Iterable[int] = ()) -> int | None:
-    query = f"""SELECT epoch_us(max(advanced_to)) FROM _leidendb.commits
-        WHERE retracted_by IS NULL AND commit_id NOT {among(but)}"""
-    return database.execute(query).fetchall()[0][0]
-
-
-def stored_cluster(staging: Staging, book: ReceiptBook, advance: int | None) -> Cluster | None:
-    """Reduced rows count as the raw rows that they were."""
-    if (span := span_of(staging.stored)) is None:
-        return None
-    query = f"""SELECT sum((position ->> 'raw_rows')::BIGINT - rows) FROM _leidendb.sources
-        WHERE reduced AND retracted_by IS NULL AND source_id NOT {among(book.retracted)}"""
-    folded = (book.any_reduced and book.database.execute(query).fetchall()[0][0]) or 0
-    last = span[1] if advance is None else max(span[1], advance)
-    return Cluster(span[0], last, sum(file.rows for file in staging.stored) + folded)
 
 
 class TimeChecks:
@@ -56,14 +32,23 @@ class TimeChecks:
         self._skip_bad_rows, self._allow_gaps = skip_bad_rows, allow_gaps
         settings = staging.transaction.settings
         self._calendar, self._lateness = Calendar(settings.step, settings.timezone), Lateness(settings)
-        advance = advanced_to(book.database) if book.retracted else staging.transaction.head.last_time
-        stored = stored_cluster(staging, book, advance)
+        self._is_judged, stored = False, None
+        if span := span_of(staging.stored):
+            advance = advanced_to(book.database) if book.retracted else staging.transaction.head.last_time
+            rows = sum(file.rows for file in staging.stored) + summed_rows.folded_rows(book)
+            stored = Cluster(span[0], span[1] if advance is None else max(span[1], advance), rows)
         self._strays = Strays(settings, stored)
         self.cutoff = self._lateness.cutoff(stored.last if stored else None, book.now)
 
-    def accepted_times(self, clusters: Iterable[Cluster] = ()) -> tuple[int, int]:
-        """From the first to the last that is not stray. Spark asks before it reduces, with its raw rows."""
+    def judge(self, clusters: Iterable[Cluster]) -> tuple[int, int]:
+        """The times that will be taken, for sources that must know before they give their rows."""
         self._strays.clusters += clusters
+        self._is_judged = True
+        first, last = self._accepted_times()
+        return max(first, self.cutoff), last
+
+    def _accepted_times(self) -> tuple[int, int]:
+        """From the first to the last that is not stray."""
         main, strays = self._strays.divide()
         if main is None or not strays or self._allow_gaps:
             return EARLIEST, LATEST
@@ -72,16 +57,15 @@ class TimeChecks:
         return main.first, main.last
 
     def apply(self) -> None:
-        staging, arrivals = self._staging, self._book.arrivals
-        reduced = any(one.reduced for one in arrivals.values())
+        staging = self._staging
         if any(file.first < self.cutoff for file in staging.files):
-            self._reject_late(self.cutoff if reduced else self._cutoff_after_vote())
+            self._reject_late(self.cutoff if self._is_judged else self._cutoff_after_vote())
         # A row that is too late must not stop the ingest as a stray, so these come second.
-        for file in () if reduced else staging.files:
+        for file in () if self._is_judged else staging.files:
             if not self._strays.take_in(file.first, file.last, file.rows):
                 rows = staging.columns(file, "ts", "source_id", "line")
                 self._strays.note(log.instants(rows), partial(self._place, rows))
-        first, last = self.accepted_times()
+        first, last = self._accepted_times()
         for file in [file for file in staging.files if file.first < first or file.last > last]:
             times = log.instants(staging.columns(file, "ts"))
             self.strays += self._reject(file, (times < first) | (times > last), STRAY_REASON)
@@ -121,17 +105,19 @@ class TimeChecks:
             self._reject(file, late, self._lateness.reason(cutoff))
 
     def _cutoff_at(self, then: int) -> int:
-        query = """SELECT epoch_us(arg_max(last_time, commit_id)) FROM _leidendb.commits
-            WHERE epoch_us(committed_at) < ?"""
-        return self._lateness.cutoff(self._book.database.execute(query, [then]).fetchall()[0][0], then)
+        return self._lateness.cutoff(last_time_before(self._book.database, then), then)
 
     def _cutoff_after_vote(self) -> int:
         staging, database, now = self._staging, self._book.database, self._book.now
         files = sorted(staging.stored, key=lambda file: -file.last)[: MOST_OUTVOTED + 1]
-        query = f"""SELECT epoch_us(ts), epoch_us(read_at), source_id FROM (
-                SELECT ts, source_id FROM {staging.scan(files)} ORDER BY ts DESC, source_id LIMIT {MOST_OUTVOTED + 1}
-            ) JOIN _leidendb.sources USING (source_id) ORDER BY ts DESC, source_id"""
-        newest = [StoredRow(*row) for row in database.execute(query).fetchall()]
+        query = (
+            f"SELECT epoch_us(ts), source_id FROM {staging.scan(files)} ORDER BY ts DESC, source_id LIMIT ?"
+        )
+        rows = database.execute(query, [MOST_OUTVOTED + 1]).fetchall()
+        read_at = {
+            part.source_id: part.read_at for part in self._book.parts(source_id={row[1] for row in rows})
+        }
+        newest = [StoredRow(time, read_at[source], source) for time, source in rows if source in read_at]
         if len(newest) > MOST_OUTVOTED and newest[-1].time >= self.cutoff:
             return self.cutoff
         query = f"""SELECT epoch_us(ts) AS ts FROM {staging.scan(staging.transaction.files, "rejected")}
@@ -154,17 +140,15 @@ class TimeChecks:
         staging = self._staging
         for file in list(staging.files):
             rows = staging.columns(file, "ts", "src", "dst", "op", "source_id", "line")
-            inside = reduced_spans.inside_spans(
-                rows, staging.transaction.root, staging.stored, self._calendar
-            )
+            inside = summed_rows.cutting(rows, staging)
             if inside.any() and not self._skip_bad_rows:
                 first = rows.filter(inside).sort_by([("source_id", "ascending"), ("line", "ascending")])
                 raise InputError(
                     f"{self._place(first, 0)}: the {first['op'][0]} at "
-                    f"{self._calendar.format(first['ts'][0].value)} {reduced_spans.FAULT}. Ingest "
+                    f"{self._calendar.format(first['ts'][0].value)} {summed_rows.FAULT}. Ingest "
                     "it together with those adds into a new store, or use --skip-bad-rows to set such rows aside."
                 )
-            self._reject(file, inside, f"it {reduced_spans.FAULT}")
+            self._reject(file, inside, summed_rows.REASON)
 
     def _reject(self, file: File, unwanted: np.ndarray, reason: str) -> Counter[int]:
         rows: pa.Table = self._staging.remove(file, unwanted)

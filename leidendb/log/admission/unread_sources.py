@@ -5,12 +5,13 @@ from __future__ import annotations
 import logging
 from collections.abc import Sequence
 
-from leidendb.log.admission.receipt_book import Arrival, ReceiptBook, among, storable, stored_parts
+from leidendb.log.admission.receipt_book import Arrival, ReceiptBook
 from leidendb.progress import logger
 from leidendb.results import counted
 from leidendb.sources.files.file_source import receipt_path
 from leidendb.sources.files.listing import named_files
 from leidendb.sources.protocol import Receipt
+from leidendb.store.source_records import storable
 
 _MOST_LINES = 50
 
@@ -20,7 +21,7 @@ def tell(book: ReceiptBook, unread: Sequence[tuple[str, Receipt]]) -> None:
     unread = [(name, receipt) for name, receipt in unread if receipt.kind != "database"]
     if not unread:
         return
-    stored = stored_parts(book.database, f"source_id {among(receipt.source_id for _, receipt in unread)}")
+    stored = book.parts(source_id={receipt.source_id for _, receipt in unread})
     parts = {part.source_id: part for part in [*stored, *map(book.part_of, book.arrivals.values())]}
     retracted, before, copies = [], [], []
     for name, receipt in dict(unread).items():
@@ -30,7 +31,7 @@ def tell(book: ReceiptBook, unread: Sequence[tuple[str, Receipt]]) -> None:
         elif part.name != storable(name) and part.path != receipt_path(name):
             copies.append((name, part))
         elif part.source_id < book.first_new:
-            before.append((name, part))
+            before.append((name, receipt.reading))
     for name, part in copies[:_MOST_LINES]:
         logger.warning("%s: it is not read, since all its content is in %s.", name, part)
     if others := [name for name, _ in copies[_MOST_LINES:]]:
@@ -42,11 +43,7 @@ def tell(book: ReceiptBook, unread: Sequence[tuple[str, Receipt]]) -> None:
     if before[1:]:
         logger.info("Not read, since ingested before: %s.", named_files([name for name, _ in before], 5))
     elif before:
-        query = "SELECT reading FROM _leidendb.sources WHERE source_id = ?"
-        (reading,) = book.database.execute(query, [before[0][1].source_id]).fetchall()[0]
-        logger.info(
-            "%s was ingested before (%s). To read it in another way, retract it first.", before[0][0], reading
-        )
+        logger.info("%s was ingested before (%s). To read it in another way, retract it first.", *before[0])
 
 
 def tell_beginning(arrival: Arrival) -> None:

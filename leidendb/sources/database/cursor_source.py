@@ -26,7 +26,7 @@ from leidendb.sources.database.position_check import Checked, Finding, check, la
 from leidendb.sources.database.selection import CURSOR, Fetched, Selection, plain, selected
 from leidendb.sources.database_options import DatabaseOptions
 from leidendb.sources.options import ReadOptions
-from leidendb.sources.protocol import Batch, ReadContext, Receipt, identity_of
+from leidendb.sources.protocol import Batch, ReadContext, Receipt, Source, identity_of
 from leidendb.sources.table_reader import TableReader, pin_time
 
 FETCHED_ROWS = 50_000
@@ -38,9 +38,7 @@ _READ_AGAIN = (
 )
 
 
-class DatabaseSource:
-    unit = "row"
-
+class DatabaseSource(Source):
     def __init__(self, given: object, options: DatabaseOptions, reading: ReadOptions) -> None:
         options.require_complete()
         if reading.snapshot and reading.at is not None:
@@ -56,7 +54,6 @@ class DatabaseSource:
         if self._access.is_nameless:  # sources are told apart by name; if this fails, the read will say why
             with suppress(InputError), self._access.connection(self.name) as connection:
                 self._call(self._access.true_address(connection))
-        self.receipt: Receipt | None = None
 
     def read(self, context: ReadContext) -> Iterator[Batch]:
         self.receipt = None

@@ -26,14 +26,14 @@ from leidendb.sources.files.text_lines import Text
 from leidendb.sources.files.unfinished import Writers
 from leidendb.sources.formats import FORMATS, Entry, Format, recognise
 from leidendb.sources.options import ReadOptions
-from leidendb.sources.protocol import Batch, ReadContext, Receipt, identity_of, is_next
+from leidendb.sources.protocol import Batch, ReadContext, Receipt, Source, identity_of, is_next
 from leidendb.sources.table_reader import TableReader
 from leidendb.store import disk
 
 _CLOCK_TICK = 2  # seconds, on the coarsest file systems: a second change within it may leave no trace
 
 
-class FileSource:
+class FileSource(Source):
     """`path` is None for standard input.
 
     After a read, `held_back` says that the last line was left for later. Such a file must be read again
@@ -46,8 +46,6 @@ class FileSource:
         self.path, self.named = path, named
         self.name = "standard input" if path is None else shown(path, 1_000)
         self.unit = "line"
-        self.receipt: Receipt | None = None
-        self.held_back = False
         self._options, self._growing = options, growing
 
     def stamp(self) -> str | None:

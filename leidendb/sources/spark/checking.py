@@ -16,12 +16,12 @@ from pyspark.sql.types import AtomicType, VariantType
 
 from leidendb.errors import InputError
 from leidendb.progress import logger
+from leidendb.sources import scanned_files
 from leidendb.sources.chunks import Origin, to_chunks
 from leidendb.sources.columns.column_layout import Layout
 from leidendb.sources.columns.values import shown
 from leidendb.sources.files.file_source import FileSource
 from leidendb.sources.protocol import Receipt, identity_of
-from leidendb.sources.spark import scanned_files
 from leidendb.sources.spark.parts import (
     HASH_COLUMNS,
     Job,
@@ -87,17 +87,8 @@ class Checker:
             for note in part.notes:
                 logger.warning("%s", note)
             if part.receipt:
-                self._accept(
-                    Checked(
-                        number,
-                        Origin(file.name, part.unit),
-                        part.receipt,
-                        [part],
-                        [0],
-                        part.follows,
-                        file.named,
-                    )
-                )
+                origin = Origin(file.name, part.unit)
+                self._accept(Checked(number, origin, part.receipt, [part], [0], part.follows, file.named))
             elif part.follows:
                 self.unchanged.append((file.name, part.follows))
         self._next_number = len(files)
@@ -194,8 +185,7 @@ class Checker:
                 "twice. Give the files themselves with spark=, which adds only what is new."
             )
         stamps = scanned_files.stamps(paths)
-        earlier = {one for receipt in standing for one in receipt.position.get("files", ())}
-        if not earlier.isdisjoint(stamps):  # no error, as each query may well pick other rows
+        if scanned_files.stamps_in(standing) & {*stamps}:  # no error, as each query may pick other rows
             logger.warning(
                 "%s: it reads files that an earlier one read, and any row that is in both counts twice. "
                 "To add only the new files of a folder, give the folder itself with spark=.",

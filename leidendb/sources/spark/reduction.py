@@ -18,11 +18,10 @@ import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as sql
 
-from leidendb.sources.spark import reduced_spans
+from leidendb.sources.protocol import CANCELS, SPANS
 from leidendb.sources.spark.parts import STAGED, Job, Part, staged_writer, step_starts
 from leidendb.sources.spark.sums import LIMB_NAMES, to_weights
 from leidendb.sources.spark.tasks import on_partitions, read_parquet
-from leidendb.store.log import instants
 from leidendb.store.row_ops import ADD
 
 REDUCED = pa.schema(
@@ -32,13 +31,13 @@ REDUCED = pa.schema(
         ("earliest", pa.int64()),
     ]
 )
-_CANCELS = pa.schema({"step": pa.int64(), "low": pa.string(), "high": pa.string(), "ts": pa.int64()})
-_SPANS = reduced_spans.SPANS.append(_CANCELS.field("step"))
+_CANCELS, _SPANS = (schema.append(STAGED.field("step")) for schema in (CANCELS, SPANS))
+Stored = Iterable[tuple[pa.Table, pa.Table]]  # CANCELS and SPANS
 _GROUP = ["step", "low", "high"]  # a clear has no pair
 
 
 def reduce_rows(
-    session: SparkSession, job: Job, parts: list[Part], accepted: tuple[int, int], stored: Iterable[pa.Table]
+    session: SparkSession, job: Job, parts: list[Part], accepted: tuple[int, int], stored: Stored
 ) -> list[Path]:
     """Files of REDUCED rows, in order of source and time.
 
@@ -70,21 +69,15 @@ def reduce_rows(
 
 
 def _stage_stored(
-    session: SparkSession, job: Job, stored: Iterable[pa.Table], with_spans: bool
+    session: SparkSession, job: Job, stored: Stored, with_spans: bool
 ) -> tuple[DataFrame | None, DataFrame | None]:
     """The store's removes and clears, and the spans of its reduced rows. Executors need not see the store."""
     calendar, counts = job.calendar, [0, 0]
     with staged_writer(job.folder, _CANCELS) as cancels, staged_writer(job.folder, _SPANS) as covered:
-        for rows in stored:
-            others = rows.filter(pc.not_equal(rows["op"], "add"))
-            times = instants(others)
-            cancels[1](
-                pa.table(
-                    [step_starts(calendar, times), *reduced_spans.pair_of(others), times], schema=_CANCELS
-                )
-            )
+        for others, found in stored:
+            cancels[1](others.append_column("step", [step_starts(calendar, others["ts"].to_numpy())]))
             counts[0] += len(others)
-            if with_spans and len(found := reduced_spans.spans_of(rows)):
+            if with_spans and len(found):
                 covered[1](found.append_column("step", [step_starts(calendar, found["latest"].to_numpy())]))
                 counts[1] += len(found)
     return (

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import shutil
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -21,15 +21,14 @@ from leidendb.sources.chunks import CHUNK_ROWS
 from leidendb.sources.files.file_source import FileSource
 from leidendb.sources.kinds import resolve_sources
 from leidendb.sources.options import ReadOptions
-from leidendb.sources.protocol import ROWS, Batch, ReadContext, Receipt, Source
-from leidendb.sources.spark import is_spark_frame, reduced_spans
+from leidendb.sources.protocol import ROWS, Batch, LogView, ReadContext, Receipt, Source
+from leidendb.sources.spark import is_spark_frame
 from leidendb.sources.spark.checking import FRAME_NAME, Checked, Checker
 from leidendb.sources.spark.parts import LINE_BITS, Job, unshared
 from leidendb.sources.spark.reduction import reduce_rows
 from leidendb.sources.spark.session import failure_explained, is_session, session_for
 from leidendb.sources.stray_times import Cluster
-from leidendb.store.layout import SCRATCH, TIME
-from leidendb.store.transaction import Transaction
+from leidendb.store.layout import TIME
 
 _LOG_ROWS = ROWS.append(pa.field("residue", pa.float64())).append(pa.field("earliest", TIME))
 
@@ -60,37 +59,29 @@ class SparkReduction:
         self._options, self._staging = options, staging
         self._spark = self._frames[0].sparkSession if self._frames else spark
 
-    def sources(
-        self,
-        store: Transaction,
-        receipts: list[Receipt],
-        cutoff: int,
-        judge: Callable[[Iterable[Cluster]], tuple[int, int]],
-    ) -> Generator[Source, None, None]:
-        """Each must be read before the next is asked for. `judge` says which times the store is going to take."""
-        with _staging_folder(self._staging or store.root / SCRATCH) as folder:
-            job = Job(store.settings, self._options, cutoff, folder, store.head.last_time)
+    @contextmanager
+    def __call__(self, log: LogView) -> Iterator[list[Source]]:
+        with _staging_folder(self._staging or log.scratch) as folder:
+            job = Job(log.settings, self._options, log.cutoff(), folder, log.last_time)
             with session_for(self._spark) as session, failure_explained():
                 logger.info("Checking %s on Spark.", counted(len(self._files) + len(self._frames), "source"))
-                checker = Checker(session, job, receipts)
+                checker = Checker(session, job, log.every_receipt())
                 checker.files(self._files)
                 for frame in self._frames:
                     checker.frame(frame)
-                first, last = judge(_clusters(checker.sources))
-                accepted = max(first, cutoff), last
+                accepted = log.judge(_clusters(checker.sources))
                 parts, paths = [part for source in checker.sources for part in source.parts], []
                 if rows := sum(part.rows for part in parts):
                     logger.info("Reducing %s on Spark.", counted(rows, "row"))
                     times = [at for part in parts for one in part.clusters for at in (one.first, one.last)]
                     span = max(accepted[0], min(times, default=0)), min(accepted[1], max(times, default=0))
-                    stored = reduced_spans.stored_rows(
-                        store.root, store.files if times else [], job.calendar, *span
-                    )
+                    stored = log.cancels_and_spans(*span) if times else ()
                     paths = reduce_rows(session, job, parts, accepted, stored)
             reduced = _ReducedRows(paths)
-            for source in checker.sources:
-                yield _ReducedSource(source, reduced, accepted)
-            yield from (_KnownSource(name, receipt) for name, receipt in checker.unchanged)
+            yield [
+                *(_ReducedSource(source, reduced, accepted) for source in checker.sources),
+                *(_KnownSource(name, receipt) for name, receipt in checker.unchanged),
+            ]
 
 
 def _as_frame(given: Any) -> Any:
@@ -153,11 +144,10 @@ def _tables(path: Path) -> Iterator[pa.Table]:
         yield from map(pa.table, parquet.iter_batches(CHUNK_ROWS // 4))
 
 
-class _KnownSource:
+class _KnownSource(Source):
     """Has nothing new, which the store tells the user."""
 
-    unit, named = "row", False
-    receipt: Receipt | None = None
+    named = False
 
     def __init__(self, name: str, known: Receipt) -> None:
         self.name, self._known = name, known
@@ -176,28 +166,25 @@ def _resume(context: ReadContext, found: Receipt | None) -> None:
         context.resume(found)
 
 
-class _ReducedSource:
+class _ReducedSource(Source):
     def __init__(self, checked: Checked, reduced: _ReducedRows, accepted: tuple[int, int]) -> None:
         self.name, self.unit = checked.origin
-        self.named, self.raw_rows = checked.named, sum(part.rows for part in checked.parts)
-        reading = f"{checked.receipt.reading}; {counted(self.raw_rows, 'row')} reduced on Spark"
+        self.named, self.summed_rows = checked.named, sum(part.rows for part in checked.parts)
+        reading = f"{checked.receipt.reading}; {counted(self.summed_rows, 'row')} reduced on Spark"
         clusters = (one for part in checked.parts for one in part.clusters)
         taken = sum(one.rows for one in clusters if accepted[0] <= one.first <= accepted[1])
         position = checked.receipt.position | {"raw_rows": taken}
-        self.receipt: Receipt | None = replace(checked.receipt, reading=reading, position=position)
+        self.receipt = replace(checked.receipt, reading=reading, position=position)
         self._checked, self._reduced = checked, reduced
 
     def read(self, context: ReadContext) -> Iterator[Batch]:
         checked, nothing = self._checked, _LOG_ROWS.empty_table()
         _resume(context, checked.follows)
-        yield Batch(nothing)  # marks the source as reduced, even if its rows all went into another's sums
         for part, before in zip(checked.parts, checked.lines_before, strict=True):
             for rejected in _tables(part.rejected) if part.rejected else ():
                 yield Batch(nothing, rejected.set_column(0, "line", [rejected["line"].to_numpy() + before]))
-        numbers, lines_before = (
-            np.array([part.number for part in checked.parts]),
-            np.array(checked.lines_before),
-        )
+        numbers = np.array([part.number for part in checked.parts])
+        lines_before = np.array(checked.lines_before)
         for rows in self._reduced.of(checked.number):
             parts, lines = np.divmod(rows["place"].to_numpy(), 2**LINE_BITS)
             rows = rows.append_column("line", [lines + lines_before[np.searchsorted(numbers, parts)]])

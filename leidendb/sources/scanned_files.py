@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import hashlib
-import json
 import os
 from collections.abc import Iterable
 
 from leidendb.errors import InputError
 from leidendb.sources.protocol import Receipt
-from leidendb.store.catalog import Database
 
 _MOST_FILES = 1_000  # for one frame, as the catalog must stay small
 
@@ -28,11 +26,8 @@ def stamps(paths: Iterable[str]) -> list[str]:
     return list(filter(None, map(_stamp, sorted(paths)[:_MOST_FILES])))
 
 
-def stored_stamps(database: Database) -> set[str]:
-    query = "SELECT position FROM _leidendb.sources WHERE reduced AND kind = 'frame' AND retracted_by IS NULL"
-    return {
-        one for (saved,) in database.execute(query).fetchall() for one in json.loads(saved).get("files", ())
-    }
+def stamps_in(receipts: Iterable[Receipt]) -> set[str]:
+    return {one for receipt in receipts for one in receipt.position.get("files", ())}
 
 
 def refuse_file(name: str, receipt: Receipt, stored: set[str]) -> None:

@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from leidendb.log.recovery.surviving_records import UNREADABLE, Account, data_files
 from leidendb.progress import progress
 from leidendb.sql.quoting import identifier, parquet_scan
 from leidendb.store import catalog, damage, disk, log
 from leidendb.store.forgotten import Forgotten
 from leidendb.store.layout import DATA, KINDS, File
+from leidendb.store.recovery.surviving_records import UNREADABLE, Records, data_files
 from leidendb.store.transaction.commit_journal import ROW_KINDS
 
 COUNTS = {"log": "rows", "rejected": "rejected_rows"}  # columns of `sources`
@@ -23,11 +23,11 @@ COUNTS = {"log": "rows", "rejected": "rejected_rows"}  # columns of `sources`
 class SavedRows:
     """Rows that must be picked out of other files are written to `folder`."""
 
-    def __init__(self, root: Path, account: Account, database: catalog.Database, folder: Path) -> None:
+    def __init__(self, root: Path, records: Records, database: catalog.Database, folder: Path) -> None:
         self.files: list[File] = []
         self.damaged: list[str] = []  # files of the log
-        self._root, self._account, self._database, self._folder = root, account, database, folder
-        listed = [file for file in account.files if file.kind in ROW_KINDS]
+        self._root, self._records, self._database, self._folder = root, records, database, folder
+        listed = [file for file in records.files if file.kind in ROW_KINDS]
         with progress("Checking files", "files", len(listed)) as count:
             for file in listed:
                 if damage.is_whole(root, file):
@@ -47,21 +47,21 @@ class SavedRows:
         return Counter(dict(self._database.execute(query).fetchall()))
 
     def _copies(self, kind: str) -> list[Path]:
-        """Of the other files, with the rows of the sources that lack some, or that came after the account."""
-        account, found = self._account, self.by_source(kind)
-        sources = account.tables["sources"]
+        """Of the other files, with the rows of the sources that lack some, or that came after the records."""
+        records, found = self._records, self.by_source(kind)
+        sources = records.tables["sources"]
         standing = (row for row in sources if not row.get("retracted_by"))
         short = [row["source_id"] for row in standing if found[row["source_id"]] < row[COUNTS[kind]]]
         newest = max((row["source_id"] for row in sources), default=0)
         forgotten, copies = Forgotten.read(self._database), []
         for path in data_files(self._root, kind):
-            if not (account.is_later(path) or (short and account.is_replaced(path))):
+            if not (records.is_later(path) or (short and records.is_replaced(path))):
                 continue
             if (rows := _read(path, kind)) is None:
-                self.damaged += [f"{DATA}/{path.name}"] * (kind == "log" and account.is_later(path))
+                self.damaged += [f"{DATA}/{path.name}"] * (kind == "log" and records.is_later(path))
                 continue
             ids = rows["source_id"].to_numpy()
-            rows = rows.filter(np.isin(ids, short) | ((ids > newest) & account.is_later(path)))
+            rows = rows.filter(np.isin(ids, short) | ((ids > newest) & records.is_later(path)))
             if len(rows := forgotten.applied(rows) if forgotten.entries else rows):
                 copies.append(self._folder / path.name)
                 disk.write_parquet(copies[-1], KINDS[kind].schema, [rows])

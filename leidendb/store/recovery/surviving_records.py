@@ -26,7 +26,7 @@ UNREADABLE = (OSError, ValueError, TypeError, KeyError, pa.ArrowException)
 
 
 @dataclass
-class Account:
+class Records:
     settings: Settings | None = None
     tables: dict[str, Rows] = field(default_factory=lambda: defaultdict(list))
     files: list[File] = field(default_factory=list)  # in use
@@ -44,7 +44,7 @@ class Account:
         return self.knows(path) and not self._lists(path)
 
     def is_later(self, path: Path) -> bool:
-        """True for a file of a commit that the account does not reach. Without a list of files, that is any."""
+        """True for a file of a commit that the records do not reach. Without a list of files, that is any."""
         if self.is_last or self.knows(path):
             return False
         number = path.name.split("-")[1]
@@ -58,10 +58,10 @@ def data_files(root: Path, kind: str = "*") -> list[Path]:
     return sorted({*root.glob(f"{DATA}/{kind}-*-*-*.parquet")} - {*unpublished_files(root)})
 
 
-def best_account(root: Path) -> Account:
+def best_records(root: Path) -> Records:
     """The catalog's, unless the journal knows of later commits, as when an old catalog was put back."""
-    account = _from_catalog(root)
-    known = {*(file.path for file in account.files), *account.replaced} if account else set()
+    records = _from_catalog(root)
+    known = {*(file.path for file in records.files), *records.replaced} if records else set()
     states = {}
     for path in data_files(root, "journal"):
         if (name := f"{DATA}/{path.name}") not in known:
@@ -70,13 +70,13 @@ def best_account(root: Path) -> Account:
     tips = sorted(
         states.keys() - {state.parent for state in states.values()}, key=lambda name: states[name].written_at
     )
-    commits = account.tables["commits"] if account else []
+    commits = records.tables["commits"] if records else []
     if tips and all(row["committed_at"].timestamp() * 1e9 < states[tips[-1]].written_at for row in commits):
-        return _from_journal(root, tips[-1], states, account)
-    return account or _from_broken_catalog(root)
+        return _from_journal(root, tips[-1], states, records)
+    return records or _from_broken_catalog(root)
 
 
-def _from_catalog(root: Path) -> Account | None:
+def _from_catalog(root: Path) -> Records | None:
     try:
         with connect(root) as database:
             manifest = catalog.read_manifest(database)
@@ -88,30 +88,30 @@ def _from_catalog(root: Path) -> Account | None:
         return None
     # Each commit of format 2 ends with a journal file. Format 1 has only the sign of a crash.
     is_last = any(file.kind == "journal" for file in manifest.files) or (root / SCRATCH).exists()
-    return Account(manifest.settings, tables, manifest.files, replaced, is_last)
+    return Records(manifest.settings, tables, manifest.files, replaced, is_last)
 
 
-def _from_journal(root: Path, newest: str, states: dict[str, State], older: Account | None) -> Account:
+def _from_journal(root: Path, newest: str, states: dict[str, State], older: Records | None) -> Records:
     state = states[newest]
     catalog.require_known_format(root, state.format)
-    account = Account(catalog.settings_from(state.settings), files=state.files)
+    records = Records(catalog.settings_from(state.settings), files=state.files)
     whole = [file.path for file in state.files if file.kind == "journal" and damage.is_whole(root, file)]
     for name in [*whole, newest]:
         for table, rows in commit_journal.read(root / name)[1].items():
-            account.tables[table] += rows
-    account.replaced.add(newest)
+            records.tables[table] += rows
+    records.replaced.add(newest)
     while state.parent in states:
-        account.replaced.add(state.parent)
+        records.replaced.add(state.parent)
         state = states[state.parent]
-        account.replaced |= {file.path for file in state.files}
+        records.replaced |= {file.path for file in state.files}
     if older and state.parent in {file.path for file in older.files}:
-        account.replaced |= {*older.replaced, *(file.path for file in older.files)}
-    return account
+        records.replaced |= {*older.replaced, *(file.path for file in older.files)}
+    return records
 
 
-def _from_broken_catalog(root: Path) -> Account:
+def _from_broken_catalog(root: Path) -> Records:
     """Format 1 has no journal, but damage to one block of its catalog may spare the other tables."""
-    account = Account()
+    records = Records()
     for name in ("settings", *commit_journal.TABLES):
         with (
             suppress(duckdb.Error, LeidenDBError, *UNREADABLE),
@@ -119,10 +119,10 @@ def _from_broken_catalog(root: Path) -> Account:
             catalog.attached(database, root / CATALOG, "broken", "TYPE duckdb, READ_ONLY"),
         ):
             if name == "settings":
-                account.settings = catalog.read_settings(database)
+                records.settings = catalog.read_settings(database)
             else:
-                account.tables[name] = _rows(database, name)
-    return account
+                records.tables[name] = _rows(database, name)
+    return records
 
 
 def _rows(database: catalog.Database, table: str) -> Rows:

@@ -11,14 +11,14 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from leidendb.errors import StoreError
-from leidendb.log.recovery.saved_rows import SavedRows
-from leidendb.log.recovery.surviving_records import UNREADABLE, Rows, best_account, data_files
 from leidendb.results import counted
 from leidendb.settings import Settings, as_text
 from leidendb.sql.quoting import literal
 from leidendb.store import catalog
 from leidendb.store.catalog import Database
 from leidendb.store.layout import CATALOG, DATA, File
+from leidendb.store.recovery.saved_rows import SavedRows
+from leidendb.store.recovery.surviving_records import UNREADABLE, Rows, best_records, data_files
 from leidendb.store.transaction.commit_journal import TABLES
 
 _NAMED = 10  # files or sources of one sort that the report names
@@ -29,26 +29,26 @@ class Salvage:
     def __init__(self, root: Path) -> None:
         if not (root / CATALOG).exists() and not data_files(root):
             raise StoreError(f"{root} has neither the catalog nor the data files of a store. Check the path.")
-        self._root, self._account = root, best_account(root)
+        self._root, self._records = root, best_records(root)
         self._is_format_1 = all(map(_lacks_until, data_files(root, "log")))
-        self.settings = self._account.settings or Settings(steady=not self._is_format_1)
+        self.settings = self._records.settings or Settings(steady=not self._is_format_1)
         self.losses: list[str] = []
         self.lost_rows = 0
 
     def gather(self, database: Database, wanted: Settings, folder: Path) -> None:
         """Fills an empty database, with the help of an empty folder."""
-        account = self._account
+        records = self._records
         database.execute(f"SET temp_directory = {literal(folder / 'spill')}")
         catalog.make_current(database, self._root, format_version=0)
-        settings = as_text(account.settings or wanted)
+        settings = as_text(records.settings or wanted)
         database.execute(catalog.insertion("settings", ("name", "value"), settings.items()))
         for table in TABLES:
-            _insert(database, table, account.tables[table])
-        saved = SavedRows(self._root, account, database, folder)
+            _insert(database, table, records.tables[table])
+        saved = SavedRows(self._root, records, database, folder)
         if saved.files:
             database.execute(catalog.insertion("files", File._fields, saved.files))
 
-        if account.settings is None:
+        if records.settings is None:
             self.losses.append(
                 "The settings are lost. The new store has those that were given, and otherwise the defaults; "
                 "`leidendb rebuild` changes them."
@@ -70,20 +70,20 @@ class Salvage:
                 f"{DATA}/{path.name} belongs to no commit of this store, and was left out. If an old catalog was "
                 "put back and written to, it has rows from before that: ingest their sources again."
                 for path in data_files(self._root, "log")
-                if not (account.knows(path) or account.is_later(path))
+                if not (records.knows(path) or records.is_later(path))
             ]
         )
 
     def _has_gaps(self) -> bool:
-        account = self._account
+        records = self._records
         recorded = [*data_files(self._root, "log"), *data_files(self._root, "journal")]
-        return len(account.tables["commits"]) < account.commit_id or any(map(account.is_later, recorded))
+        return len(records.tables["commits"]) < records.commit_id or any(map(records.is_later, recorded))
 
     def _stand_in_for_receipts(self, database: Database, saved: SavedRows) -> bool:
         """True if some rows have lost their source."""
         rows, rejected = saved.by_source("log"), saved.by_source("rejected")
         if unknown := sorted(
-            {*rows, *rejected} - {row["source_id"] for row in self._account.tables["sources"]}
+            {*rows, *rejected} - {row["source_id"] for row in self._records.tables["sources"]}
         ):
             query = f"SELECT DISTINCT source_id FROM {saved.scan('log')} WHERE earliest IS NOT NULL"
             reduced = {source_id for (source_id,) in database.execute(query).fetchall()}
@@ -112,7 +112,7 @@ class Salvage:
     def _correct_receipts(self, database: Database, saved: SavedRows) -> list[str]:
         """A receipt must not claim rows that are lost, or their source could never bring them back."""
         rows, rejected, shortfalls = saved.by_source("log"), saved.by_source("rejected"), []
-        for source in self._account.tables["sources"]:
+        for source in self._records.tables["sources"]:
             source_id = source["source_id"]
             lost, lost_rejected = (
                 source["rows"] - rows[source_id],

@@ -1,0 +1,169 @@
+"""All that follows from a summed row, which stands for a pair's adds from `earliest` to `ts`, within one step.
+
+It can be cancelled only as a whole, so no remove or clear may fall at a time t with earliest < t <= ts. It may hold
+the adds of several sources of one ingest, lacks those that the log had cancelled, and equals no other row.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from leidendb.errors import InputError, SettingsError
+from leidendb.log.admission.receipt_book import Arrival, ReceiptBook, by_first_part
+from leidendb.log.admission.staging import Staging
+from leidendb.settings import Settings
+from leidendb.sources.protocol import CANCELS, SPANS
+from leidendb.sql.quoting import among
+from leidendb.steps import Calendar, Instants
+from leidendb.store import catalog, log, source_records
+from leidendb.store.catalog import Database
+from leidendb.store.source_records import Part
+from leidendb.store.version_bounds import Steps
+
+FAULT = "falls among adds that were summed on Spark, and cannot cancel only some of them"
+REASON = f"it {FAULT}"
+
+
+def require_steps_fit(root: Path, database: Database, settings: Settings) -> None:
+    """Raises unless a history with these settings can follow that store's log: no step may begin inside a sum."""
+    manifest = catalog.read_manifest(database)
+    old, first, last = manifest.settings, manifest.head.first_time, manifest.head.last_time
+    if first is None or last is None or not source_records.parts(database, reduced=True, retracted=False):
+        return
+    starts = Calendar(old.step, old.timezone).boundaries(first, last)
+    new = Steps(settings, int(starts[0]), int(starts[-1]) - 1)
+    if not np.isin(new.start(np.arange(2, new.count + 1)), starts).all():
+        raise SettingsError(
+            f"The log of {root} is reduced to one row for each pair and {old.step} step in {old.timezone}, so "
+            f"it cannot be cut into {settings.step} steps in {settings.timezone}. Use a step made of whole "
+            "old steps, or ingest the raw rows into a new store."
+        )
+
+
+def folded_rows(book: ReceiptBook) -> int:
+    """How many more rows the log would have, had none been summed."""
+    if not book.any_reduced:
+        return 0
+    raw = {one.source_id: one.position.get("raw_rows") for one in book.stored_receipts(reduced=True)}
+    parts = (
+        part for part in book.parts(reduced=True, retracted=False) if part.source_id not in book.retracted
+    )
+    return sum(rows - part.rows for part in parts if (rows := raw[part.source_id]) is not None)
+
+
+def repeated_by(arrival: Arrival, book: ReceiptBook, staging: Staging) -> dict[Part, int]:
+    """Of the earlier reads of its path. Where rows cannot be compared, all in its span are taken for repeats."""
+    if not (arrival.span and (arrival.reduced or book.any_reduced)):
+        return {}
+    parts, repeated = book.parts(path=arrival.path, retracted=False), {}
+    summed = [one for one in parts if (one.reduced or arrival.reduced) and not arrival.continues(one)]
+    for own in by_first_part(summed).values():
+        query = f"""SELECT count(*) FROM {staging.scan(staging.stored)}
+            WHERE source_id {among(part.source_id for part in own)}
+              AND ts >= make_timestamptz(?) AND coalesce(earliest, ts) <= make_timestamptz(?)"""
+        if rows := book.database.execute(query, arrival.span).fetchall()[0][0]:
+            repeated[own[0]] = rows
+    return repeated
+
+
+def require_comparable(arrival: Arrival, overlapped: Sequence[Part]) -> None:
+    if summed := [part for part in overlapped if part.reduced]:
+        raise InputError(
+            f"{arrival.name}: it overlaps {summed[0]}, and rows that were summed on Spark cannot be "
+            "skipped. Use --on-overlap replace or count."
+        )
+
+
+def require_every_line(arrival: Arrival) -> None:
+    if arrival.reduced:
+        raise InputError(
+            "Only some parts of a file were retracted, and Spark cannot leave out the others. "
+            "Retract the whole file, or ingest it without Spark."
+        )
+
+
+def require_none_cancelled(retracted: pa.Table, parts: Sequence[Part], book: ReceiptBook) -> None:
+    """The adds that the retracted removes and clears kept out of later sums cannot be brought back."""
+    summed = book.parts(reduced=True, retracted=False) if book.any_reduced else []
+    summed += [book.part_of(one) for one in book.arrivals.values() if one.reduced]
+    ids = pc.unique(retracted["source_id"].filter(pc.not_equal(retracted["op"], "add"))).to_pylist()
+    for part, later in product((part for part in parts if part.source_id in ids), summed):
+        if later.source_id > part.source_id and later.source_id not in book.retracted:
+            raise InputError(
+                f"{later.name}: it was summed on Spark after the removes or clears of {part}, which may "
+                "have cancelled some of its rows. Retract both, and then ingest it again."
+            )
+
+
+def require_retracted_together(retracted: Sequence[Part], standing: Sequence[Part]) -> None:
+    together = {part.read_at: part for part in retracted if part.reduced}
+    for other in standing:
+        if other.reduced and (part := together.get(other.read_at)):
+            raise InputError(
+                f"{part.name}: its rows were summed on Spark with those of {other}, and cannot be told apart. "
+                f"Retract all of them with --commit {part.commit_id}, and ingest the right ones again."
+            )
+
+
+def cancels_and_spans(staging: Staging, first: int, last: int) -> Iterator[tuple[pa.Table, pa.Table]]:
+    """What sums of the adds between two times must respect: the stored CANCELS, and the SPANS of stored sums."""
+    settings = staging.transaction.settings
+    end = Calendar(settings.step, settings.timezone).boundaries(last, last)[-1]
+    for rows in (staging.read(file) for file in staging.stored if file.last >= first and file.first < end):
+        cancels = rows.filter(pc.not_equal(rows["op"], "add"))
+        yield pa.table([*_pair_of(cancels), log.instants(cancels)], schema=CANCELS), _spans_of(rows)
+
+
+def _spans_of(rows: pa.Table) -> pa.Table:
+    rows = rows.filter(pc.less(rows["earliest"], rows["ts"]))
+    if not len(rows):
+        return SPANS.empty_table()
+    earliest, latest = log.instants(rows, "earliest"), log.instants(rows)
+    order = np.argsort(earliest)
+    starts, reach = earliest[order], np.maximum.accumulate(latest[order])
+    apart = starts[1:] > reach[:-1]
+    nobody = pa.nulls(apart.sum() + 1, pa.string())
+    united = [nobody, nobody, starts[np.r_[True, apart]], reach[np.r_[apart, True]]]
+    return pa.concat_tables(
+        pa.table(columns, schema=SPANS) for columns in ([*_pair_of(rows), earliest, latest], united)
+    )
+
+
+def _pair_of(rows: pa.Table) -> tuple[pa.ChunkedArray, pa.ChunkedArray]:
+    return pc.min_element_wise(rows["src"], rows["dst"]), pc.max_element_wise(rows["src"], rows["dst"])
+
+
+def cutting(rows: pa.Table, staging: Staging) -> np.ndarray:
+    """Which of these log rows are removes or clears that would cut a stored sum."""
+    inside = np.zeros(len(rows), bool)
+    positions = np.flatnonzero(pc.not_equal(rows["op"], "add").to_numpy())
+    if not len(positions):
+        return inside
+    rows = rows.take(positions)
+    times = log.instants(rows)
+    for _, spans in cancels_and_spans(staging, int(times.min()), int(times.max())):
+        if len(spans):
+            inside[positions] |= _covered(_pair_of(rows), times, spans)
+    return inside
+
+
+def _covered(pair: tuple[pa.ChunkedArray, pa.ChunkedArray], times: Instants, spans: pa.Table) -> np.ndarray:
+    """Sweeps each pair's time line, counting the spans that have begun and not ended."""
+    count = len(times)
+    ends = [
+        pa.chunked_array([*own.chunks, *spans[name].chunks * 2])
+        for own, name in zip(pair, ("low", "high"), strict=True)
+    ]
+    instants = np.r_[times, spans["earliest"].to_numpy(), spans["latest"].to_numpy()]
+    marks = pa.table([*ends, instants], ["low", "high", "ts"])
+    # The sort is stable, so at one instant a remove comes before a span's first or last add.
+    order = pc.sort_indices(marks, [(name, "ascending") for name in marks.column_names]).to_numpy()
+    depth = np.empty(len(order), np.int64)
+    depth[order] = np.cumsum(np.repeat([0, 1, -1], [count, len(spans), len(spans)])[order])
+    return depth[:count] > 0

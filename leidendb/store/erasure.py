@@ -1,0 +1,94 @@
+"""What `forget` needs of the store: new names in the history's files, and no old file left in its folder."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from leidendb.errors import StoreError
+from leidendb.progress import logger
+from leidendb.results import counted
+from leidendb.store import damage, disk, intervals
+from leidendb.store.files import FileAccess
+from leidendb.store.layout import CATALOG, CHECKPOINTS, DATA, HISTORY, HOLDER, KINDS, LOCK, SCRATCH
+from leidendb.store.transaction import Transaction, cleanup
+
+Scrub = Callable[[pa.Table], pa.Table]
+
+
+class Erasure(FileAccess):
+    """Makes a transaction one that leaves no trace of what it replaces. Call `finish` once that is published."""
+
+    def __init__(self, transaction: Transaction) -> None:
+        super().__init__(transaction)
+        if transaction.missing:
+            raise damage.error(transaction.root, transaction.missing)
+        self._strays = cleanup.strays(transaction.root, transaction.database)
+        cleanup.sweep(transaction.root, transaction.database)
+        transaction.erasing = True
+
+    def rename_in_history(self, nodes: Sequence[str], scrub: Scrub) -> None:
+        for file in self.transaction.files_of(
+            *(kind for kind in HISTORY if "node" in KINDS[kind].schema.names)
+        ):
+            if not (new := scrub(rows := self.read(file))).equals(rows):
+                self.replace(file, new)
+        # A fingerprint is a hash of the members' ids. One that is NULL is computed when it is read.
+        if trees := self.transaction.files_of("tree"):
+            query = "SELECT DISTINCT community, valid_from FROM _leidendb.tree_rows_holding(?)"
+            holding = intervals.ids(*self.transaction.database.execute(query, [nodes]).fetchnumpy().values())
+        for file in trees:
+            rows = self.read(file)
+            stale = np.isin(intervals.ids_of("tree", rows), holding)
+            place, prints = (
+                rows.column_names.index("fingerprint"),
+                pc.if_else(stale, None, rows["fingerprint"]),
+            )
+            if not (new := rows.set_column(place, "fingerprint", prints)).equals(rows):
+                self.replace(file, new)
+
+    def finish(self, scrub: Scrub, scrub_text: Callable[[str], str]) -> None:
+        root = self.transaction.root
+        for path in self._strays:
+            self._scrub_stray(path, scrub, scrub_text)
+        for folder in (root / DATA, root / CHECKPOINTS):
+            if folder.exists():
+                disk.sync(folder)
+        ours = {*(root / file.path for file in self.transaction.files), *self._strays}
+        ours |= {root / name for name in (CATALOG, LOCK, HOLDER)}
+        others = [path for path in root.rglob("*") if path.is_file() and path not in ours]
+        others = [path for path in others if not path.is_relative_to(root / SCRATCH)]
+        if left := [path for path in others if path.match("*-*-*-*.parquet") or path.suffix == ".arrow"]:
+            raise StoreError(
+                f"The commit is made, but {left[0]} could not be deleted, and may still hold the id. "
+                "Close the programs that read the store, and run the command again."
+            )
+        if others:
+            logger.warning(
+                "Not searched, since the store did not write them: %s in its folder, such as %s.",
+                counted(len(others), "file"),
+                others[0],
+            )
+
+    def _scrub_stray(self, path: Path, scrub: Scrub, scrub_text: Callable[[str], str]) -> None:
+        """A file that the catalog does not list may be the only copy of other rows, so it is changed in place."""
+        try:
+            with pq.ParquetFile(path) as parquet:
+                rows = parquet.read()
+        except (OSError, pa.ArrowException):
+            logger.warning("Deleted %s, which the catalog does not list and which cannot be read.", path)
+            path.unlink()
+            return
+        if path.name.startswith("journal"):
+            new = rows.set_column(1, "content", pa.array(map(scrub_text, rows["content"].to_pylist())))
+        else:
+            new = scrub(rows)
+        if not new.equals(rows):
+            disk.write_parquet(draft := self.scratch / path.name, rows.schema, [new])
+            disk.sync(draft)
+            disk.rename(draft, path)
