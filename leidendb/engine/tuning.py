@@ -18,9 +18,7 @@ MAX_LEVELS = 40  # it ends a climb whose levels hardly shrink; halving takes 30 
 MODEST_ENTRIES = 3_000_000
 # In a tiny graph one unlucky move decides a whole community, and another try costs about a millisecond.
 TINY_ENTRIES, TINY_TRIES = 5_000, 4
-STRAY_BUDGET = (
-    5e-4  # of modularity, for all merges over one edge together; beyond it they matter, and are made
-)
+STRAY_BUDGET = 5e-4  # of modularity, for all merges over one edge; beyond it they matter, and are made
 STRAY_LEAST_SIZE = 3  # on each side of such an edge; fewer vertices hold no cycle
 
 # How a sweep is cut into rounds of chunks. The number of threads has no part in it.
@@ -35,9 +33,7 @@ TIE = 1e-10  # a gain below this share of the terms that it is made of is roundi
 DIVISION_TIE = 1e-9  # of a community's weight; its parts must beat the whole by more than rounding
 LEAST_REMAINDER = 1e-10  # of what went into a weight; less is rounding, and the edge is gone
 MAX_WEAR = 1e6  # times a total's value, before it is added up anew; this keeps its relative error near 1e-10
-LONG_ROW = (
-    2_048  # entries, from which a degree is kept exactly; the row's slack then holds `SUMMARY` with ease
-)
+LONG_ROW = 2_048  # entries, from which a degree is kept exactly; the row's slack holds `SUMMARY` with ease
 
 # Local work from a batch's endpoints.
 INERTIA = 0.002  # of a vertex's weight; smaller gains are mostly noise, and chasing them doubles the moves

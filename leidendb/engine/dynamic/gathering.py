@@ -15,6 +15,7 @@ from leidendb.kernels.jit import inlined, kernel, subroutine
 from ..graph.rows import INDEX, Rows
 from ..ledger.records import NONE
 from ..static.level import Groups, group_by_label
+from ..static.move_gain import Move, better_move, move_gain
 from .distinctness import Limits, belong_together, coupling
 from .region import Region
 
@@ -121,18 +122,15 @@ def rehome(graph: PartGraph, volume: np.ndarray, weight: np.ndarray, penalty: fl
         part = parts[index]
         for entry in range(part.start, part.stop):
             weight[parts[graph.links[entry].part].home] += graph.links[entry].weight
-        cost, best = penalty * part.volume, part.home
-        volume[best] -= part.volume
-        best_score = max(weight[best] - cost * volume[best], 0.0) + inertia * part.volume
-        if weight[best] == 0.0:
-            best_score = np.inf
+        cost, own = penalty * part.volume, signed(part.home)
+        volume[own] -= part.volume
+        stay = max(move_gain(weight[own], cost, volume[own]), 0.0) + inertia * part.volume
+        best = Move(own, stay if weight[own] else np.inf, 0.0)
         for entry in range(part.start, part.stop):
             home = parts[graph.links[entry].part].home
-            if weight[home] - cost * volume[home] > best_score:
-                best, best_score = home, weight[home] - cost * volume[home]
-            weight[home] = 0.0
-        part.home = best
-        volume[best] += part.volume
+            best = better_move(best, weight, home, cost, volume[home], NONE)
+        part.home = best.target
+        volume[best.target] += part.volume
 
 
 @kernel

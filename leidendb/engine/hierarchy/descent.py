@@ -30,10 +30,8 @@ class _LevelUpdate:
 
     def __init__(self, tree: Tree, rows: Rows, max_size: int, settings: Settings, level: int) -> None:
         self._tree, self._rows, self._settings, self._level = tree, rows, settings, level
-        self._max_size, self._least_size = (
-            max_size,
-            max(2, max_size + 1 - max(1, max_size // tuning.LEVEL_SLACK)),
-        )
+        self._max_size = max_size
+        self._least_size = max(2, max_size + 1 - max(1, max_size // tuning.LEVEL_SLACK))
         touched, path = tree.touched(), tree.arrays.path
         touched = touched[path[touched, level - 1] > 0]
         parent = path[touched, level - 1]
@@ -120,11 +118,8 @@ class _LevelUpdate:
             vertices, part = self._touched()
             vertices = vertices[self._field("size", part) == 1 if only_alone else part > 0]
             rules = self._level, self._settings.resolution, tuning.LEVEL_INERTIA, tree.tally
-            if (
-                not len(vertices)
-                or not move_to_best_parts(tree.arrays, self._rows, vertices, *rules)
-                or only_alone
-            ):
+            moved = len(vertices) and move_to_best_parts(tree.arrays, self._rows, vertices, *rules)
+            if not moved or only_alone:
                 return
 
     def _cut(self) -> None:

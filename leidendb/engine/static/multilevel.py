@@ -123,9 +123,7 @@ class Leiden:
             if not (parts := self._refine(level, assignment, changed, depth)):
                 break
             is_kept = level.num_entries <= max(room, tuning.MODEST_ENTRIES)
-            room = (
-                level.num_entries // 2 if is_kept else room
-            )  # kept levels must halve, which bounds their memory
+            room = level.num_entries // 2 if is_kept else room  # kept levels halve, which bounds their memory
             steps.append(_Step(level if is_kept else None, level.mass, parts.of_vertex, moved))
             level = aggregate(level, parts, self._team(level))
             self.report.lap("aggregation")

@@ -75,11 +75,9 @@ def run_small(
     while (result := _up_and_down(level, start, run, space))[0] < 0:
         space = _workspace(2 * len(space.selected), run.max_depth)
     report.shared_lap(_PHASES, space.numbers[_TICKS, : len(_PHASES)].tolist())
-    if num_labels := result[0]:
-        start = Assignment(
-            space.indices[_LABEL, :size].copy(), space.reals[_COMMUNITY_MASS, :num_labels].copy()
-        )
-    return Outcome(*start, space.flags[_STATUS, :size].copy(), space.flags[_MOVED, :size].copy()), *result[1:]
+    label, mass = space.indices[_LABEL, :size].copy(), space.reals[_COMMUNITY_MASS, : result[0]].copy()
+    status, moved = space.flags[_STATUS, :size].copy(), space.flags[_MOVED, :size].copy()
+    return Outcome(label, mass, status, moved), *result[1:]
 
 
 def _workspace(width: int, max_depth: int) -> _Workspace:
@@ -102,28 +100,31 @@ def _workspace(width: int, max_depth: int) -> _Workspace:
 def _up_and_down(
     first: Level, start: Assignment, run: RunState, space: _Workspace
 ) -> tuple[int, int, int, float, float]:
-    """The first result counts the labels: 0 if they are as they were, and -1 if the workspace is too small."""
+    """The first result counts the labels, or is -1 if the workspace is too small."""
     indices, reals, flags, numbers = space.indices, space.reals, space.flags, space.numbers
     bounds, ticks, counters, fixed = numbers[_BOUNDS], numbers[_TICKS], numbers[_CLAIMED], first.num_fixed
     bounds[1], tally = len(first.mass), Tally(reals[_TALLY], indices[_KEYS])
     ticks[0] = ticks[1] = ticks[2] = counters[RESERVED] = 0
+    depth, refined, seed, cold = signed(0), signed(0), run.seed, run.opening == COLD_START
+    num_labels = len(start.mass) + len(first.mass) * (run.opening == WARM_START)
+    for label in range(num_labels):
+        reals[_COMMUNITY_MASS, label] = start.mass[label] if label < len(start.mass) else 0.0
     for vertex in range(len(first.mass)):
         indices[_LABEL, vertex], reals[_MASS, vertex] = start.label[vertex], first.mass[vertex]
-
-    depth, refined, num_labels, seed = signed(0), signed(0), len(start.mass), run.seed
+        flags[_STATUS, vertex], flags[_ACTIVE, vertex] = BORDER, 1
     if run.opening != MOVED:
         seed = following_seed(seed)
-        num_labels = _first_moves(first, start, run, space, seed)
+        _move(first.rows, space, depth, run, run.tolerance, seed, -1 if cold else len(start.mass), cold)
     for vertex in range(len(first.mass)):
         flags[_MOVED, vertex] = 0
+
     tolerance, entries, gain, polished = run.tolerance, first.num_entries, 0.0, 0.0
     while depth < run.max_depth:
         low, high, since = bounds[depth], bounds[depth + 1], clock_ticks()
         needed = counters[RESERVED] + entries + entries // 8 + SLAB
         if 2 * high - low > len(space.selected) or needed > len(space.neighbor):
             return -1, refined, seed, gain, polished
-        rows = _rows(first, space, depth)
-        seed = following_seed(seed)
+        rows, seed = _rows(first, space, depth), following_seed(seed)
         count, size = _refine(rows, space, low, high, num_labels, fixed, run.penalty, seed)
         refined = refined if depth else count - fixed
         ticks[0] += clock_ticks() - since
@@ -148,8 +149,6 @@ def _up_and_down(
     for position in range(bounds[depth], bounds[depth + 1]):
         flags[_STATUS, position] = BORDER
         flags[_MOVED, position] |= run.polish_all
-    if depth == 0:
-        return num_labels * (run.opening != MOVED), refined, seed, gain, polished
     while depth:
         depth -= 1
         low, high = bounds[depth], bounds[depth + 1]
@@ -160,19 +159,6 @@ def _up_and_down(
             rows, seed = _rows(first, space, depth), following_seed(seed)
             polished += _move(rows, space, low, run, POLISH_TOLERANCE, seed, -1, False)
     return num_labels, refined, seed, gain, polished
-
-
-@inlined
-def _first_moves(first: Level, start: Assignment, run: RunState, space: _Workspace, seed: int) -> int:
-    """The first moves of a run. Return the number of labels."""
-    is_cold, spare = run.opening == COLD_START, len(start.mass)
-    num_labels = spare + len(first.mass) * (not is_cold)
-    for label in range(num_labels):
-        space.reals[_COMMUNITY_MASS, label] = start.mass[label] if label < spare else 0.0
-    for vertex in range(len(first.mass)):
-        space.flags[_STATUS, vertex], space.flags[_ACTIVE, vertex] = BORDER, 1
-    _move(first.rows, space, 0, run, run.tolerance, seed, -1 if is_cold else spare, is_cold)
-    return num_labels
 
 
 @inlined
