@@ -6,6 +6,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Integral
 
 import pyarrow as pa
@@ -105,10 +106,9 @@ class Forgetting:
             position.pop("ending", None)  # only format 1 has these: the last rows of a file
             if isinstance(path := position.get("path"), str):
                 position["path"] = self._scrubbed(path)
-            new = old._replace(
-                name=self._scrubbed(old.name), reading=self._scrubbed(old.reading), position=position
-            )
-            if new != old:
+            name, reading = self._scrubbed(old.name), self._scrubbed(old.reading)
+            new = replace(old, name=name, reading=reading, position=position)
+            if new != old or name != old.name:
                 self._changed = True
                 source_records.reword(self._current, new)
             if self._scrubbed(text := json.dumps(position)) != text:

@@ -33,10 +33,6 @@ class Target:
     commit_ids: Sequence[int]
 
 
-class _Known(Exception):
-    """Ends a read as soon as the source has found its receipt."""
-
-
 def find(target: Target, book: ReceiptBook, calendar: Calendar) -> tuple[list[Part], set[int]]:
     """The parts, and the commits of the advances, that are named and still stand."""
     parts = book.parts(source_id=target.source_ids)
@@ -119,17 +115,16 @@ def _parts_of_file(path: Path, book: ReceiptBook, calendar: Calendar) -> list[Pa
 
 def _parts_with_content(source: Source, book: ReceiptBook, calendar: Calendar) -> list[Part]:
     """The parts that a source begins with."""
+    known: list[Receipt] = []
 
-    def stop(receipt: Receipt) -> bool:
-        raise _Known(receipt)
+    def resume(receipt: Receipt) -> bool:
+        known.append(receipt)
+        return True
 
-    context = ReadContext(calendar, book.receipts, lambda _: None, stop, on_overlap="count")
-    try:
-        with suppress(InputError):  # the flags that it was read with are not given here
-            next(source.read(context), None)
-    except _Known as known:
-        (receipt,) = known.args
-        return [
-            part for part in book.parts(first_part=receipt.first_part) if part.source_id <= receipt.source_id
-        ]
-    return []
+    with suppress(InputError):  # the flags that it was read with are not given here
+        next(
+            source.read(ReadContext(calendar, book.receipts, lambda _: None, resume, on_overlap="count")),
+            None,
+        )
+    parts = book.parts(first_part=[receipt.first_part for receipt in known])
+    return [part for part in parts if part.source_id <= known[0].source_id]

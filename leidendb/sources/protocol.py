@@ -6,10 +6,10 @@ import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +17,7 @@ import pyarrow as pa
 from leidendb.settings import Settings
 from leidendb.sources.stray_times import Cluster
 from leidendb.steps import Calendar
+from leidendb.store.source_records import Receipt as Receipt
 
 # The loader sums weights exactly, in fixed point; this is the range that it holds.
 MIN_WEIGHT, MAX_WEIGHT = 1e-18, 1e21
@@ -35,9 +36,8 @@ ROWS = pa.schema(
     ]
 )
 REJECTED = pa.schema([("line", pa.int64()), ("reason", pa.string()), ("content", pa.string())])
-# Stored removes, and the spans in which stored sums allow none. Rows without a pair are about clears.
-CANCELS = pa.schema({"low": pa.string(), "high": pa.string(), "ts": pa.int64()})
-SPANS = pa.schema({"low": pa.string(), "high": pa.string(), "earliest": pa.int64(), "latest": pa.int64()})
+# Where stored sums allow no remove; without `earliest`, a stored remove. Rows without a pair are about clears.
+SPANS = pa.schema({"low": pa.string(), "high": pa.string(), "earliest": pa.int64(), "ts": pa.int64()})
 
 # How the last source was read whose ends were in two columns of these names, as JSON.
 LastLayout = Callable[[str, str], dict[str, Any] | None]
@@ -48,20 +48,6 @@ class Batch(NamedTuple):
 
     rows: pa.Table
     rejected: pa.Table | None = None
-
-
-@dataclass(frozen=True)
-class Receipt:
-    """How far a source was read. It is saved in the commit of its rows, which makes ingestion happen once."""
-
-    kind: str  # "file", "frame", "database", ...
-    identity: str  # what a later read of the same source looks up
-    reading: str  # one line for people: how the source was understood
-    position: dict[str, Any] = field(default_factory=dict)  # JSON; part of the store format
-    # What the store adds to a receipt that it hands out.
-    source_id: int = field(default=0, compare=False)
-    first_part: int = field(default=0, compare=False)  # the id of the first read of a source that grows
-    lacking: bool = field(default=False, compare=False)  # rows that it covers were retracted
 
 
 @dataclass(frozen=True)
@@ -114,24 +100,16 @@ class Source(ABC):
         return None
 
 
-class LogView(Protocol):
+class LogView(NamedTuple):
     """The log, for sources that are prepared together before any is read."""
 
     settings: Settings
     last_time: int | None
     scratch: Path
-
-    def every_receipt(self) -> list[Receipt]:
-        """Newest first."""
-
-    def cutoff(self) -> int:
-        """Rows before it are too late."""
-
-    def judge(self, clusters: Iterable[Cluster]) -> tuple[int, int]:
-        """The first and the last time that will be taken, of rows that lie so."""
-
-    def cancels_and_spans(self, first: int, last: int) -> Iterator[tuple[pa.Table, pa.Table]]:
-        """The CANCELS and the SPANS that bear on the steps of these times."""
+    receipts: Callable[[], list[Receipt]]  # all of them, newest first
+    cutoff: Callable[[], int]  # rows before it are too late
+    judge: Callable[[Iterable[Cluster]], tuple[int, int]]  # the first and last time that will be taken
+    spans: Callable[[int, int], Iterator[pa.RecordBatch]]  # SPANS, in the steps of two times
 
 
 # The sources of one ingest. They are read in their order, within the context.

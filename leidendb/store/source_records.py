@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -47,15 +48,20 @@ class Part(NamedTuple):
         return f"source {self.source_id} ({self.name})"
 
 
-class SavedReceipt(NamedTuple):
-    kind: str
-    identity: str
-    reading: str
-    position: dict[str, Any]
-    source_id: int
-    first_part: int
-    name: str
-    stamp: str | None
+@dataclass(frozen=True)
+class Receipt:
+    """How far a source was read. It is saved in the commit of its rows, which makes ingestion happen once."""
+
+    kind: str  # "file", "frame", "database", ...
+    identity: str  # what a later read of the same source looks up
+    reading: str  # one line for people: how the source was understood
+    position: dict[str, Any] = field(default_factory=dict)  # JSON; part of the store format
+    # What the store adds to a receipt that it hands out.
+    source_id: int = field(default=0, compare=False)
+    first_part: int = field(default=0, compare=False)  # the id of the first read of a source that grows
+    name: str = field(default="", compare=False)
+    stamp: str | None = field(default=None, compare=False)
+    lacking: bool = field(default=False, compare=False)  # rows that it covers were retracted
 
 
 class Survey(NamedTuple):
@@ -73,10 +79,11 @@ def parts(database: Database, after: int = 0, **filters: object) -> list[Part]:
     return [Part(*row) for row in _select(database, Part._fields, after, filters)]
 
 
-def receipts(database: Database, **filters: object) -> list[SavedReceipt]:
+def receipts(database: Database, **filters: object) -> list[Receipt]:
     """Newest first."""
-    rows = map(SavedReceipt._make, reversed(_select(database, SavedReceipt._fields, 0, filters)))
-    return [row._replace(position=json.loads(str(row.position))) for row in rows]
+    columns = "kind", "identity", "reading", "position", "source_id", "first_part", "name", "stamp"
+    rows = reversed(_select(database, columns, 0, filters))
+    return [Receipt(kind, key, reading, json.loads(text), *rest) for kind, key, reading, text, *rest in rows]
 
 
 def _select(database: Database, fields: Sequence[str], after: int, filters: Mapping[str, Any]) -> list[Any]:
@@ -121,7 +128,7 @@ def last_layout(database: Database, src: str, dst: str) -> dict[str, Any] | None
     return next((json.loads(position).get("layout") for (position,) in found.fetchall()), None)
 
 
-def add(transaction: Transaction, new: Sequence[tuple[Part, SavedReceipt, int]]) -> None:
+def add(transaction: Transaction, new: Sequence[tuple[Part, Receipt, int]]) -> None:
     """Each comes with its number of rejected rows."""
     own = ("source_id", "first_part", "commit_id", "kind", "rows", "repeated_rows", "reduced", "on_overlap")
     rows = [
@@ -157,7 +164,7 @@ def recount(transaction: Transaction, **changes: Mapping[int, int]) -> None:
             )
 
 
-def reword(transaction: Transaction, receipt: SavedReceipt) -> None:
+def reword(transaction: Transaction, receipt: Receipt) -> None:
     """Replaces the name, the reading and the position."""
     statement = "UPDATE _leidendb.sources SET source = ?, reading = ?, position = ? WHERE source_id = ?"
     transaction.edit(

@@ -45,7 +45,7 @@ def preview(
 
 
 def _outcome(current: Transaction, intake: Intake, change: Change) -> Preview:
-    readings = [f"{one.name}: {one.receipt.reading}" for one in intake.book.arrivals.values() if one.receipt]
+    readings = [f"{one.name}: {one.receipt.reading}" for one in intake.book.arrivals.values()]
     outcome = Preview(
         readings,
         _first_rows(intake.staging),
@@ -60,9 +60,8 @@ def _outcome(current: Transaction, intake: Intake, change: Change) -> Preview:
     if (span := time_span(current)) is None:
         return outcome
     first, last = (to_datetime(time).astimezone(load_zone(current.settings.timezone)) for time in span)
-    outcome = replace(
-        outcome, first_time=first, last_time=last, versions=Steps(current.settings, *span).count
-    )
+    versions = Steps(current.settings, *span).count
+    outcome = replace(outcome, first_time=first, last_time=last, versions=versions)
     if not intake.staging.files:
         return outcome
     degree = (fit := Fit(intake.staging)).typical_degree()

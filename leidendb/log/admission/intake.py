@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -20,8 +19,7 @@ from leidendb.log.admission.withdrawal import Withdrawal
 from leidendb.progress import logger, progress
 from leidendb.results import counted
 from leidendb.sources import scanned_files
-from leidendb.sources.protocol import Batch, ReadContext, Receipt, Source, Sources, StoreCalendar
-from leidendb.sources.stray_times import Cluster
+from leidendb.sources.protocol import Batch, LogView, ReadContext, Receipt, Source, Sources, StoreCalendar
 from leidendb.sql.quoting import among
 from leidendb.store.commit_records import Change
 from leidendb.store.forgotten import Forgotten
@@ -40,27 +38,18 @@ class Policy:
 
 
 class Intake:
-    """It is also the LogView that sources are prepared with."""
-
     def __init__(self, transaction: Transaction, policy: Policy, tell_readings: bool = True) -> None:
         self.book, self.staging = ReceiptBook(transaction), Staging(transaction)
-        self.settings, self.last_time = transaction.settings, transaction.head.last_time
-        self.scratch = self.staging.scratch
         self._policy, self._tell_readings = policy, tell_readings
-        self._calendar = StoreCalendar(self.settings, self.last_time)
-        frames = (
-            self.book.stored_receipts(reduced=True, kind="frame", retracted=False)
-            if self.book.any_reduced
-            else []
-        )
-        self._scanned = scanned_files.stamps_in(frames)
+        self._calendar = StoreCalendar(transaction.settings, transaction.head.last_time)
+        self._scanned = scanned_files.stamps_in(summed_rows.summed_receipts(self.book, kind="frame"))
         self._forgotten = transaction.recall("forgotten", lambda: Forgotten.read(transaction.database))
         transaction.remember("forgotten", self._forgotten)
         self._unread: list[tuple[str, Receipt]] = []  # each with the receipt of its content
         self._held_lines: np.ndarray | None = None
 
     def take(self, sources: Sources) -> Change | None:
-        with sources(self) as prepared:
+        with sources(self._view()) as prepared:
             stamps = [source.stamp() for source in prepared]
             unchanged = self.book.by_stamp(stamps)
             for source, stamp in zip(prepared, stamps, strict=True):
@@ -100,17 +89,10 @@ class Intake:
         """Against the log as it is when a time is first judged."""
         return TimeChecks(self.staging, self.book, self._policy.skip_bad_rows, self._policy.allow_gaps)
 
-    def every_receipt(self) -> list[Receipt]:
-        return self.book.stored_receipts()
-
-    def cutoff(self) -> int:
-        return self._checks.cutoff
-
-    def judge(self, clusters: Iterable[Cluster]) -> tuple[int, int]:
-        return self._checks.judge(clusters)
-
-    def cancels_and_spans(self, first: int, last: int) -> Iterator[tuple[pa.Table, pa.Table]]:
-        return summed_rows.cancels_and_spans(self.staging, first, last)
+    def _view(self) -> LogView:
+        current, spans = self.staging.transaction, partial(summed_rows.spans, self.staging)
+        known = current.settings, current.head.last_time, self.staging.scratch, self.book.stored_receipts
+        return LogView(*known, lambda: self._checks.cutoff, lambda rows: self._checks.judge(rows), spans)
 
     def _read(self, source: Source, stamp: str | None) -> None:
         book, self._held_lines = self.book, None
@@ -132,12 +114,9 @@ class Intake:
                 self._unread.append((source.name, arrival.follows))
             return
         if first_fault and not (source.summed_rows or arrival.span):
-            self._refuse_if_all_new(
-                arrival, f"{source.unit} {first_fault['line']:,}: {first_fault['reason']}"
-            )
+            self._refuse_if_all_new(arrival, "{} {line:,}: {reason}".format(source.unit, **first_fault))
         scanned_files.refuse_file(source.name, receipt, self._scanned)
-        arrival.stamp = stamp if stamp == source.stamp() else None
-        book.add(arrival, receipt)
+        book.add(arrival, receipt, stamp if stamp == source.stamp() else None)
         if self._tell_readings:
             logger.info("%s: %s", source.name, receipt.reading)
         unread_sources.tell_beginning(arrival)
@@ -158,11 +137,9 @@ class Intake:
         newer = self.book.parts(receipt.source_id, name=storable(source.name), kind="file", retracted=False)
         return any(part.first_part != receipt.first_part for part in newer)
 
-    def _lines_of(self, source_ids: list[int]) -> np.ndarray:
+    def _lines_of(self, held: list[int]) -> np.ndarray:
         scans = (self.staging.scan(self.staging.transaction.files, kind) for kind in ("log", "rejected"))
-        query = " UNION ".join(
-            f"SELECT line FROM {scan} WHERE source_id {among(source_ids)}" for scan in scans
-        )
+        query = " UNION ".join(f"SELECT line FROM {scan} WHERE source_id {among(held)}" for scan in scans)
         return np.sort(self.book.database.execute(query).fetchnumpy()["line"])
 
     def _stage(self, batch: Batch, arrival: Arrival) -> None:

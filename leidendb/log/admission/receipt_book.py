@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -11,8 +12,10 @@ from leidendb.sources.protocol import Receipt, ends_of
 from leidendb.steps import now
 from leidendb.store import source_records
 from leidendb.store.catalog import Database
-from leidendb.store.source_records import Part, SavedReceipt, Survey
+from leidendb.store.source_records import Part, Survey
 from leidendb.store.transaction import Transaction
+
+_UNREAD = Receipt("", "", "")
 
 
 @dataclass
@@ -22,8 +25,7 @@ class Arrival:
     source_id: int
     name: str = ""
     unit: str = "row"
-    receipt: Receipt | None = None
-    stamp: str | None = None
+    receipt: Receipt = _UNREAD
     follows: Receipt | None = None  # of the content that it begins with
     restores: bool = False  # it is read from its start again, to fill the holes up to `follows`
     stands_for: int | None = None  # when the source was read whose place it takes
@@ -39,13 +41,8 @@ class Arrival:
         return self.follows.first_part if self.follows else self.source_id
 
     @property
-    def origin(self) -> str:
-        """As in "calls.csv, line"."""
-        return f"{self.name}, {self.unit}"
-
-    @property
     def path(self) -> str | None:
-        return self.receipt.position.get("path") if self.receipt else None
+        return self.receipt.position.get("path")
 
     def continues(self, part: Part) -> bool:
         follows = self.follows
@@ -82,7 +79,10 @@ class ReceiptBook:
 
     def stored_receipts(self, **filters: object) -> list[Receipt]:
         """Newest first."""
-        return [*map(self._placed, source_records.receipts(self.database, **filters))]
+        return [
+            replace(one, lacking=True) if one.source_id >= self._holes.get(one.first_part, math.inf) else one
+            for one in source_records.receipts(self.database, **filters)
+        ]
 
     def receipts(self, identity: str) -> list[Receipt]:
         """Newest first, with those of the running commit."""
@@ -91,8 +91,7 @@ class ReceiptBook:
 
     def by_stamp(self, stamps: Sequence[str | None]) -> dict[str | None, Receipt]:
         known = [stamp for stamp in stamps if self._may_know(stamp)]
-        saved = source_records.receipts(self.database, stamp=known) if known else []
-        return {one.stamp: self._placed(one) for one in reversed(saved)}
+        return {one.stamp: one for one in reversed(self.stored_receipts(stamp=known))} if known else {}
 
     def last_layout(self, src: str, dst: str) -> dict[str, Any] | None:
         """How the newest source was read whose ends were in these two columns."""
@@ -102,8 +101,10 @@ class ReceiptBook:
             )
         return self._layouts[ends]
 
-    def add(self, arrival: Arrival, receipt: Receipt) -> None:
-        arrival.receipt = replace(receipt, source_id=arrival.source_id, first_part=arrival.first_part)
+    def add(self, arrival: Arrival, receipt: Receipt, stamp: str | None) -> None:
+        arrival.receipt = replace(
+            receipt, source_id=arrival.source_id, first_part=arrival.first_part, stamp=stamp
+        )
         self.arrivals[arrival.source_id] = arrival
         self._filed[receipt.identity].append(arrival.receipt)
         self._layouts[frozenset(ends_of(receipt))] = receipt.position.get("layout")
@@ -119,21 +120,17 @@ class ReceiptBook:
         return [part for part in parts if not part.retracted and part.source_id not in self.retracted]
 
     def part_of(self, one: Arrival, on_overlap: str | None = None) -> Part:
-        kind = one.receipt.kind if one.receipt else ""
-        place = one.source_id, one.first_part, self.commit_id, self.now, one.name, kind, one.path
+        place = one.source_id, one.first_part, self.commit_id, self.now, one.name, one.receipt.kind, one.path
         counts = one.rows, one.repeated_rows
         return Part(*place, *counts, one.reduced, one.keyed, on_overlap, one.source_id in self.retracted)
 
     def save(self, on_overlap: str | None) -> None:
         transaction = self._transaction
         self._remember()
-        new = [
-            (self.part_of(one, on_overlap), _saved(one.receipt, one), one.rejected_rows)
-            for one in self.arrivals.values()
-            if one.receipt
-        ]
-        if new:
-            source_records.add(transaction, new)
+        if new := self.arrivals.values():
+            source_records.add(
+                transaction, [(self.part_of(one, on_overlap), one.receipt, one.rejected_rows) for one in new]
+            )
         if self.retracted:
             source_records.retract(transaction, self.retracted)
         for one in self.arrivals.values():
@@ -146,31 +143,19 @@ class ReceiptBook:
         arrivals = self.arrivals.values()
         if not any(one.first_part in self._holes for one in arrivals):
             reduced = self.any_reduced or any(one.reduced for one in arrivals)
-            self._transaction.remember(
-                "sources", Survey(self.first_new + len(arrivals), reduced, self._holes)
-            )
+            survey = Survey(self.first_new + len(arrivals), reduced, self._holes)
+            self._transaction.remember("sources", survey)
         if self._seen is not None:
             self._seen.update(
-                hash(mark) for one in arrivals if one.receipt for mark in (one.receipt.identity, one.stamp)
+                hash(mark) for one in arrivals for mark in (one.receipt.identity, one.receipt.stamp)
             )
             self._transaction.remember("seen", self._seen)
         for ends, layout in self._layouts.items():
             self._transaction.remember(ends, layout)
 
     def _has_hole_after(self, receipt: Receipt) -> bool:
-        first_part = receipt.first_part
-        return first_part in self._holes and bool(
-            self.parts(receipt.source_id, first_part=first_part, retracted=True)
-        )
-
-    def _placed(self, saved: SavedReceipt) -> Receipt:
-        lacking = self._holes.get(saved.first_part, saved.source_id + 1) <= saved.source_id
-        return Receipt(*saved[:6], lacking)
-
-
-def _saved(receipt: Receipt, one: Arrival) -> SavedReceipt:
-    own = receipt.kind, receipt.identity, receipt.reading, receipt.position
-    return SavedReceipt(*own, one.source_id, one.first_part, one.name, one.stamp)
+        first = receipt.first_part
+        return first in self._holes and bool(self.parts(receipt.source_id, first_part=first, retracted=True))
 
 
 def by_first_part(parts: Iterable[Part]) -> dict[int, list[Part]]:

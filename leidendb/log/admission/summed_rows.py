@@ -18,9 +18,9 @@ from leidendb.errors import InputError, SettingsError
 from leidendb.log.admission.receipt_book import Arrival, ReceiptBook, by_first_part
 from leidendb.log.admission.staging import Staging
 from leidendb.settings import Settings
-from leidendb.sources.protocol import CANCELS, SPANS
+from leidendb.sources.protocol import Receipt
 from leidendb.sql.quoting import among
-from leidendb.steps import Calendar, Instants
+from leidendb.steps import Calendar
 from leidendb.store import catalog, log, source_records
 from leidendb.store.catalog import Database
 from leidendb.store.source_records import Part
@@ -28,6 +28,18 @@ from leidendb.store.version_bounds import Steps
 
 FAULT = "falls among adds that were summed on Spark, and cannot cancel only some of them"
 REASON = f"it {FAULT}"
+# No clear may fall in any pair's span, so the last part unites those that meet.
+_SPANS = """
+WITH own AS (
+    SELECT least(src, dst) AS low, greatest(src, dst) AS high, epoch_us(earliest) AS earliest, epoch_us(ts) AS ts
+    FROM {rows} AND (op <> 'add' OR earliest < ts)
+), times AS (
+    SELECT earliest, max(ts) AS ts, earliest > max(max(ts)) OVER (
+        ORDER BY earliest ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) AS apart
+    FROM own WHERE earliest IS NOT NULL GROUP BY earliest)
+FROM own UNION ALL SELECT NULL, NULL, min(earliest), max(ts)
+FROM (SELECT *, count(*) FILTER (apart) OVER (ORDER BY earliest) AS run FROM times) GROUP BY run
+"""
 
 
 def require_steps_fit(root: Path, database: Database, settings: Settings) -> None:
@@ -46,15 +58,17 @@ def require_steps_fit(root: Path, database: Database, settings: Settings) -> Non
         )
 
 
+def summed_receipts(book: ReceiptBook, **filters: object) -> list[Receipt]:
+    standing = book.stored_receipts(reduced=True, retracted=False, **filters) if book.any_reduced else []
+    return [one for one in standing if one.source_id not in book.retracted]
+
+
 def folded_rows(book: ReceiptBook) -> int:
     """How many more rows the log would have, had none been summed."""
-    if not book.any_reduced:
-        return 0
-    raw = {one.source_id: one.position.get("raw_rows") for one in book.stored_receipts(reduced=True)}
-    parts = (
-        part for part in book.parts(reduced=True, retracted=False) if part.source_id not in book.retracted
-    )
-    return sum(rows - part.rows for part in parts if (rows := raw[part.source_id]) is not None)
+    raw = {
+        one.source_id: one.position["raw_rows"] for one in summed_receipts(book) if "raw_rows" in one.position
+    }
+    return sum(raw[part.source_id] - part.rows for part in book.parts(source_id=[*raw])) if raw else 0
 
 
 def repeated_by(arrival: Arrival, book: ReceiptBook, staging: Staging) -> dict[Part, int]:
@@ -111,59 +125,27 @@ def require_retracted_together(retracted: Sequence[Part], standing: Sequence[Par
             )
 
 
-def cancels_and_spans(staging: Staging, first: int, last: int) -> Iterator[tuple[pa.Table, pa.Table]]:
-    """What sums of the adds between two times must respect: the stored CANCELS, and the SPANS of stored sums."""
-    settings = staging.transaction.settings
-    end = Calendar(settings.step, settings.timezone).boundaries(last, last)[-1]
-    for rows in (staging.read(file) for file in staging.stored if file.last >= first and file.first < end):
-        cancels = rows.filter(pc.not_equal(rows["op"], "add"))
-        yield pa.table([*_pair_of(cancels), log.instants(cancels)], schema=CANCELS), _spans_of(rows)
-
-
-def _spans_of(rows: pa.Table) -> pa.Table:
-    rows = rows.filter(pc.less(rows["earliest"], rows["ts"]))
-    if not len(rows):
-        return SPANS.empty_table()
-    earliest, latest = log.instants(rows, "earliest"), log.instants(rows)
-    order = np.argsort(earliest)
-    starts, reach = earliest[order], np.maximum.accumulate(latest[order])
-    apart = starts[1:] > reach[:-1]
-    nobody = pa.nulls(apart.sum() + 1, pa.string())
-    united = [nobody, nobody, starts[np.r_[True, apart]], reach[np.r_[apart, True]]]
-    return pa.concat_tables(
-        pa.table(columns, schema=SPANS) for columns in ([*_pair_of(rows), earliest, latest], united)
-    )
-
-
-def _pair_of(rows: pa.Table) -> tuple[pa.ChunkedArray, pa.ChunkedArray]:
-    return pc.min_element_wise(rows["src"], rows["dst"]), pc.max_element_wise(rows["src"], rows["dst"])
+def spans(staging: Staging, first: int, last: int) -> Iterator[pa.RecordBatch]:
+    """What new sums of the adds between these times must respect."""
+    with staging.transaction.database.sql(_spans(staging, first, last)).to_arrow_reader() as batches:
+        yield from batches
 
 
 def cutting(rows: pa.Table, staging: Staging) -> np.ndarray:
     """Which of these log rows are removes or clears that would cut a stored sum."""
-    inside = np.zeros(len(rows), bool)
-    positions = np.flatnonzero(pc.not_equal(rows["op"], "add").to_numpy())
-    if not len(positions):
-        return inside
-    rows = rows.take(positions)
-    times = log.instants(rows)
-    for _, spans in cancels_and_spans(staging, int(times.min()), int(times.max())):
-        if len(spans):
-            inside[positions] |= _covered(_pair_of(rows), times, spans)
-    return inside
+    if not len(times := log.instants(rows.filter(pc.not_equal(rows["op"], "add")))):
+        return np.zeros(len(rows), bool)
+    query = f"""SELECT position FROM arriving new SEMI JOIN ({_spans(staging, times.min(), times.max())}) span
+        ON least(src, dst) IS NOT DISTINCT FROM low AND greatest(src, dst) IS NOT DISTINCT FROM high
+            AND earliest < epoch_us(new.ts) AND epoch_us(new.ts) <= span.ts
+        WHERE op <> 'add'"""
+    return staging.positions(rows, query)
 
 
-def _covered(pair: tuple[pa.ChunkedArray, pa.ChunkedArray], times: Instants, spans: pa.Table) -> np.ndarray:
-    """Sweeps each pair's time line, counting the spans that have begun and not ended."""
-    count = len(times)
-    ends = [
-        pa.chunked_array([*own.chunks, *spans[name].chunks * 2])
-        for own, name in zip(pair, ("low", "high"), strict=True)
-    ]
-    instants = np.r_[times, spans["earliest"].to_numpy(), spans["latest"].to_numpy()]
-    marks = pa.table([*ends, instants], ["low", "high", "ts"])
-    # The sort is stable, so at one instant a remove comes before a span's first or last add.
-    order = pc.sort_indices(marks, [(name, "ascending") for name in marks.column_names]).to_numpy()
-    depth = np.empty(len(order), np.int64)
-    depth[order] = np.cumsum(np.repeat([0, 1, -1], [count, len(spans), len(spans)])[order])
-    return depth[:count] > 0
+def _spans(staging: Staging, first: int, last: int) -> str:
+    settings = staging.transaction.settings
+    end = Calendar(settings.step, settings.timezone).boundaries(last, last)[-1]
+    scan = staging.scan([file for file in staging.stored if file.last >= first and file.first < end])
+    return _SPANS.format(
+        rows=f"{scan} WHERE ts >= make_timestamptz({first}) AND ts < make_timestamptz({end})"
+    )

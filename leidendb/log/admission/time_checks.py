@@ -87,25 +87,20 @@ class TimeChecks:
             )
 
     def _place(self, rows: pa.Table, position: int) -> str:
-        origin = self._book.arrivals[rows["source_id"][position].as_py()].origin
-        return f"{origin} {rows['line'][position].as_py():,}"
+        source = self._book.arrivals[rows["source_id"][position].as_py()]
+        return f"{source.name}, {source.unit} {rows['line'][position].as_py():,}"
 
     def _reject_late(self, cutoff: int) -> None:
         """A source that takes another's place is judged as of when that one came."""
-        arrivals, first_new = self._book.arrivals.values(), self._book.first_new
-        cutoffs = np.array(
-            [
-                cutoff if one.stands_for is None else min(cutoff, self._cutoff_at(one.stands_for))
-                for one in arrivals
-            ]
-        )
+        first_new, arrivals = self._book.first_new, self._book.arrivals.values()
+        cutoffs = np.array([min(cutoff, self._cutoff_at(one.stands_for)) for one in arrivals])
         for file in [file for file in self._staging.files if file.first < cutoff]:
             rows = self._staging.columns(file, "ts", "source_id")
             late = log.instants(rows) < cutoffs[rows["source_id"].to_numpy() - first_new]
             self._reject(file, late, self._lateness.reason(cutoff))
 
-    def _cutoff_at(self, then: int) -> int:
-        return self._lateness.cutoff(last_time_before(self._book.database, then), then)
+    def _cutoff_at(self, then: int | None) -> int:
+        return self._lateness.cutoff(last_time_before(self._book.database, then), then) if then else LATEST
 
     def _cutoff_after_vote(self) -> int:
         staging, database, now = self._staging, self._book.database, self._book.now

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -119,39 +119,31 @@ class Receipts:
         return layout | {"columns": {role: name for role, name in layout["columns"].items() if role != "key"}}
 
 
-class _FileContext:
-    """A ReadContext that notes what it was asked, so the driver can tell if an earlier file changes an answer."""
-
-    def __init__(self, job: Job, part: Part, receipts: Receipts, named: bool) -> None:
-        self.calendar, self.notify = job.calendar, part.notes.append
-        self.on_overlap, self.last_layout = job.options.on_overlap, receipts.last_layout
-        self._part, self._receipts, self._named = part, receipts, named
-
-    def receipts(self, identity: str) -> list[Receipt]:
-        self._part.answers[identity] = self._receipts.answer(identity, self._part.number)
-        return list(self._part.answers[identity])
-
-    def resume(self, receipt: Receipt) -> bool:
-        self._part.follows = receipt
-        return not (self._named and receipt.lacking)
-
-
 class _PartitionOrigin(Origin):
     def error(self, message: str, line: int | None = None) -> InputError:
         return RowError(message, line)
 
 
 def read_file(job: Job, number: int, source: FileSource, receipts: Receipts) -> Part:
+    """The part notes what was asked, so that the driver can tell if an earlier file changes an answer."""
     part = Part(number)
+
+    def look_up(identity: str) -> list[Receipt]:
+        return list(part.answers.setdefault(identity, receipts.answer(identity, number)))
+
+    def resume(receipt: Receipt) -> bool:
+        part.follows = receipt
+        return not (source.named and receipt.lacking)
+
+    policy = job.options.on_overlap
+    context = ReadContext(job.calendar, look_up, part.notes.append, resume, receipts.last_layout, policy)
     with _errors_kept(job, part):
         _require_set_up(job)
         if source.path is None or not os.path.exists(source.path):
             raise InputError(
                 f"{source.name}: a Spark executor cannot see it. Put it where every executor has the same path."
             )
-        _stage(
-            job, part, number, source.read(cast(ReadContext, _FileContext(job, part, receipts, source.named)))
-        )
+        _stage(job, part, number, source.read(context))
         part.unit, part.receipt = source.unit, source.receipt
     return part
 

@@ -18,7 +18,7 @@ import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as sql
 
-from leidendb.sources.protocol import CANCELS, SPANS
+from leidendb.sources.protocol import SPANS
 from leidendb.sources.spark.parts import STAGED, Job, Part, staged_writer, step_starts
 from leidendb.sources.spark.sums import LIMB_NAMES, to_weights
 from leidendb.sources.spark.tasks import on_partitions, read_parquet
@@ -31,13 +31,16 @@ REDUCED = pa.schema(
         ("earliest", pa.int64()),
     ]
 )
-_CANCELS, _SPANS = (schema.append(STAGED.field("step")) for schema in (CANCELS, SPANS))
-Stored = Iterable[tuple[pa.Table, pa.Table]]  # CANCELS and SPANS
+_SPANS = SPANS.append(STAGED.field("step"))
 _GROUP = ["step", "low", "high"]  # a clear has no pair
 
 
 def reduce_rows(
-    session: SparkSession, job: Job, parts: list[Part], accepted: tuple[int, int], stored: Stored
+    session: SparkSession,
+    job: Job,
+    parts: list[Part],
+    accepted: tuple[int, int],
+    stored: Iterable[pa.RecordBatch],
 ) -> list[Path]:
     """Files of REDUCED rows, in order of source and time.
 
@@ -47,21 +50,20 @@ def reduce_rows(
     rows = read_parquet(session, [part.staged for part in parts if part.staged], STAGED)
     rows = rows.withColumns({"low": sql.least("src", "dst"), "high": sql.greatest("src", "dst")})
     inside = sql.col("ts").between(*accepted)
-    any_cancels = any(part.cancels for part in parts)
-    stored_cancels, stored_spans = _stage_stored(session, job, stored, any_cancels)
+    stored_cancels, stored_spans = _stage_stored(session, job, stored)
     results, cancels = [], [] if stored_cancels is None else [stored_cancels]
 
     outside = (one.first < accepted[0] or one.last > accepted[1] for part in parts for one in part.clusters)
     if any(outside) or any(part.late for part in parts):
         results.append(_unchanged(rows.where(~inside)))
-    if any_cancels:
+    if any(part.cancels for part in parts):
         new = rows.where(inside & (sql.col("op") != ADD))
         if stored_spans is not None:
             cuts = _cuts(new, stored_spans)
             results.append(_unchanged(new.join(stored_spans, cuts, "left_semi")))
             new = new.join(stored_spans, cuts, "left_anti")
         results.append(_last_cancels(new))
-        cancels.append(new.select(_CANCELS.names))
+        cancels.append(new.select(*_GROUP, "ts"))
     adds = rows.where(inside & (sql.col("op") == ADD))
     results.append(_summed(_uncancelled(adds, _union(cancels)) if cancels else adds))
 
@@ -69,26 +71,22 @@ def reduce_rows(
 
 
 def _stage_stored(
-    session: SparkSession, job: Job, stored: Stored, with_spans: bool
-) -> tuple[DataFrame | None, DataFrame | None]:
-    """The store's removes and clears, and the spans of its reduced rows. Executors need not see the store."""
-    calendar, counts = job.calendar, [0, 0]
-    with staged_writer(job.folder, _CANCELS) as cancels, staged_writer(job.folder, _SPANS) as covered:
-        for others, found in stored:
-            cancels[1](others.append_column("step", [step_starts(calendar, others["ts"].to_numpy())]))
-            counts[0] += len(others)
-            if with_spans and len(found):
-                covered[1](found.append_column("step", [step_starts(calendar, found["latest"].to_numpy())]))
-                counts[1] += len(found)
-    return (
-        read_parquet(session, [cancels[0]], _CANCELS) if counts[0] else None,
-        read_parquet(session, [covered[0]], _SPANS) if counts[1] else None,
-    )
+    session: SparkSession, job: Job, stored: Iterable[pa.RecordBatch]
+) -> list[DataFrame | None]:
+    """The store's removes and clears, and the spans of its sums. Executors need not see the store."""
+    calendar, cancels, spans = job.calendar, 0, 0
+    with staged_writer(job.folder, _SPANS) as (path, write):
+        for rows in map(pa.table, stored):
+            write(rows.append_column("step", [step_starts(calendar, rows["ts"].to_numpy())]).cast(_SPANS))
+            cancels += rows["earliest"].null_count
+            spans += len(rows) - rows["earliest"].null_count
+    staged, is_cancel = read_parquet(session, [path], _SPANS), sql.isnull("earliest")
+    return [staged.where(is_cancel) if cancels else None, staged.where(~is_cancel) if spans else None]
 
 
 def _cuts(cancels: DataFrame, stored: DataFrame) -> Column:
     same = reduce(and_, (cancels[name].eqNullSafe(stored[name]) for name in _GROUP))
-    return same & (stored["earliest"] < cancels["ts"]) & (cancels["ts"] <= stored["latest"])
+    return same & (stored["earliest"] < cancels["ts"]) & (cancels["ts"] <= stored["ts"])
 
 
 def _unchanged(rows: DataFrame) -> DataFrame:

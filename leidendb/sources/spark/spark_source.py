@@ -65,7 +65,7 @@ class SparkReduction:
             job = Job(log.settings, self._options, log.cutoff(), folder, log.last_time)
             with session_for(self._spark) as session, failure_explained():
                 logger.info("Checking %s on Spark.", counted(len(self._files) + len(self._frames), "source"))
-                checker = Checker(session, job, log.every_receipt())
+                checker = Checker(session, job, log.receipts())
                 checker.files(self._files)
                 for frame in self._frames:
                     checker.frame(frame)
@@ -75,7 +75,7 @@ class SparkReduction:
                     logger.info("Reducing %s on Spark.", counted(rows, "row"))
                     times = [at for part in parts for one in part.clusters for at in (one.first, one.last)]
                     span = max(accepted[0], min(times, default=0)), min(accepted[1], max(times, default=0))
-                    stored = log.cancels_and_spans(*span) if times else ()
+                    stored = log.spans(*span) if times else ()
                     paths = reduce_rows(session, job, parts, accepted, stored)
             reduced = _ReducedRows(paths)
             yield [
