@@ -22,7 +22,7 @@ test: .venv/.has-dev ## Run the tests, except the slow ones
 	$(BIN)/leidendb compile
 	$(BIN)/python $(PYTEST) -m 'not slow'
 
-test-slow: .venv/.has-dev ## Run the soaks, further seeds, and the tests on Spark and database servers
+test-slow: .venv/.has-dev ## Run the soaks, further seeds and cases, and the tests with browsers and servers
 	$(BIN)/leidendb compile
 	$(BIN)/python $(PYTEST) -m slow
 

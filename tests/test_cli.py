@@ -34,6 +34,7 @@ def contents(folder):
     }
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("row", "cause"),
     [

@@ -52,6 +52,7 @@ assert not later, f"Compiled later: {later}"
 """
 
 
+@pytest.mark.slow
 def test_the_rehearsal_reaches_every_kernel_with_the_types_of_real_work(tmp_path):
     command = [sys.executable, "-c", REHEARSE_THEN_WORK, tmp_path]
     result = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, text=True)

@@ -9,7 +9,8 @@ import pytest
 CHECKOUT = Path(__file__).parents[1]
 
 
-@pytest.mark.parametrize("cold", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("cold", [False, True])
 def test_the_wheel_runs_the_main_job_outside_the_checkout(tmp_path, cold):
     site, variables = tmp_path / "site", dict(os.environ)
 

@@ -92,6 +92,7 @@ def test_a_file_that_grows_by_equal_rows_is_not_compared_with_itself(store, writ
     assert not warnings()
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("edited", "retracted"), [(1, [4, 4, 4]), (7, [None, 4, 4]), (9, [None, None, 4])])
 def test_replacing_a_file_that_was_read_in_parts(store, write, edited, retracted):
     for count in (6, 9, 10):
@@ -118,6 +119,7 @@ def test_a_path_is_the_same_through_a_link(store, write, tmp_path):
         store.ingest(tmp_path / "link/calls.csv")
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("nodes", [8, 40, 150])
 def test_rows_that_recur_by_chance_are_no_overlap(store, warnings, nodes):
     rng = random.Random(nodes)

@@ -39,6 +39,7 @@ def test_only_naming_a_file_brings_it_back(store, write, monkeypatch):
     assert store.retract(folder).retracted_rows == 8
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("part", [1, 2, 3])
 def test_a_retracted_part_of_a_log_comes_back_once(store, write, part):
     for count in (3, 6, 9):

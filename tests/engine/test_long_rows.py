@@ -31,6 +31,7 @@ def spokes(others, weights):
     return {(min(other, HUB), max(other, HUB)): weight for other, weight in zip(others, weights, strict=True)}
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("decades", [0, 3, 300, None])
 @pytest.mark.parametrize(("length", "adding"), [(LONG_ROW - 3, 0.5), (LONG_ROW, 1.0), (LONG_ROW + 300, 0.1)])
 def test_changes_at_a_hub_leave_no_trace_of_their_order(decades, length, adding):

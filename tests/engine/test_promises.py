@@ -41,6 +41,7 @@ def test_communities_stay_connected_and_totals_true(case, weights):
             mirror.assign(changes, num_vertices)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("weights", WEIGHTS)
 @pytest.mark.parametrize("case", [case for case in CASES if case.get("resolution") != 2.5], ids=str)
 def test_restoring_and_rolling_back_leave_no_trace(case, weights):
@@ -64,6 +65,7 @@ def test_restoring_and_rolling_back_leave_no_trace(case, weights):
         assert seen == observe(plain, plain.assign(*columns(changes), size))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("weights", WEIGHTS)
 def test_repairs_in_portions_keep_all_of_that(weights, monkeypatch):
     monkeypatch.setattr("leidendb.engine.dynamic.steady.PORTION_ENTRIES", 40)
@@ -71,6 +73,7 @@ def test_repairs_in_portions_keep_all_of_that(weights, monkeypatch):
     test_restoring_and_rolling_back_leave_no_trace({"method": "adaptive", "steady": True}, weights)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("variant", VARIANTS, ids=str)
 @pytest.mark.parametrize("kind", ["social", "road"])
 def test_threads_change_no_bit(variant, kind):

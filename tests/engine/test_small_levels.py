@@ -27,6 +27,7 @@ def history(seed, size, method, objective):
     return steps
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("objective", ["modularity", "cpm"])
 @pytest.mark.parametrize("method", ["adaptive", "static", "dynamic-frontier"])
 def test_one_kernel_gives_what_many_launches_give(method, objective, monkeypatch):

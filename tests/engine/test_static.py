@@ -28,6 +28,7 @@ def test_modularity_is_igraphs_with_weights_and_self_loops(resolution):
     assert np.array_equal(np.unique(found.membership), np.arange(found.membership.max() + 1))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("kind", graphs.CLASSES)
 def test_quality_is_on_a_par_with_igraph(kind):
     src, dst = graphs.CLASSES[kind](20_000)

@@ -137,6 +137,7 @@ def interrupt_at(line_count):
     return trace
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("method", ["adaptive", "dynamic-frontier"])
 def test_ctrl_c_at_any_line_changes_nothing(method):
     start = DynamicLeiden(graph_of(ring_of_cliques(30, 5)), method)
@@ -176,6 +177,7 @@ def test_python_threads_can_share_one_graph(ring):
     assert_sound(*ring.graph.edges(), ring.membership, ring.modularity)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 @pytest.mark.parametrize("start", sorted({"fork", "spawn"} & set(multiprocessing.get_all_start_methods())))
 def test_a_child_process_works_after_its_parent_used_threads(start):

@@ -12,6 +12,7 @@ from leidendb.engine import tuning
 from tests.levels.support import level_history, nested_rows, trees
 from tests.streams import clique, day, random_rows, table
 
+pytestmark = pytest.mark.slow_after_first
 CASES = {
     "growing": (nested_rows(1), {"max_size": 6}),
     "window": (nested_rows(2), {"max_size": 4, "window": "4d", "steady": False}),
@@ -125,6 +126,7 @@ def test_the_levels_do_not_depend_on_how_the_rows_arrived(tmp_path, name):
     assert level_history(pieces) == level_history(whole)
 
 
+@pytest.mark.slow
 def test_a_release_that_divides_otherwise_goes_on_from_the_stored_levels(tmp_path, monkeypatch):
     rows, settings = CASES["window"]
     store = leidendb.create(tmp_path / "store", **settings)

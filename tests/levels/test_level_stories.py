@@ -151,6 +151,7 @@ def exchanged(one, other):
     return lambda row: row | {"node": {one: other, other: one}.get(row["node"], row["node"])}
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("kind", "edit", "fault"),
     [

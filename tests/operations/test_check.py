@@ -38,6 +38,7 @@ def swapped(rows):
     return [row | {"node": {"a": "x", "x": "a"}.get(row["node"], row["node"])} for row in rows]
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("edit", "fault"),
     [
@@ -69,6 +70,7 @@ def test_a_wrong_catalog_is_found(filled, statement, fault):
     assert fault in "\n".join(filled.check().faults)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("command", ["check", "status", "compact"])
 @pytest.mark.parametrize(
     "damage", [lambda sound: sound[:30_000], lambda sound: sound[:12_288] + sound[:12_287:-1]]

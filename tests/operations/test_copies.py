@@ -36,6 +36,7 @@ def test_a_moved_store_serves_a_plain_client_once_it_was_opened(original, tmp_pa
         assert database.sql("SELECT count(node) FROM current_membership").fetchall() == [(6,)]
 
 
+@pytest.mark.slow
 def test_a_store_on_a_read_only_file_system_opens(original, small_disk):
     expected, path = history(original), shutil.move(original.path, small_disk / "store")
     subprocess.run(["mount", "-o", "remount,ro", small_disk], check=True)

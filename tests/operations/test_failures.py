@@ -68,6 +68,7 @@ def failing_call(failing):
         yield calls
 
 
+@pytest.mark.slow_after_first
 @EACH_CHANGE
 def test_a_failure_at_every_write_sync_and_rename(original, tmp_path, name):
     change, unbroken = CHANGES[name], copy_of(original, tmp_path / "unbroken")
@@ -139,6 +140,7 @@ def with_growing_room(disk, attempt, stride=1):
             return
 
 
+@pytest.mark.slow
 @EACH_CHANGE
 def test_a_really_full_disk(original, tmp_path, small_disk, name):
     store, unbroken = copy_of(original, small_disk / "store"), copy_of(original, tmp_path / "unbroken")
@@ -149,6 +151,7 @@ def test_a_really_full_disk(original, tmp_path, small_disk, name):
     assert history(store) == history(unbroken) and store.check(samples=2).faults == []
 
 
+@pytest.mark.slow
 def test_replacing_an_id_on_a_really_full_disk(original, small_disk):
     store = copy_of(original, small_disk / "store")
     before, events = contents(store.path), store.sql("FROM events").fetchall()

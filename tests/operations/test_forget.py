@@ -115,6 +115,7 @@ def test_later_rows_get_the_token_and_closed_versions_stay(store, tmp_path):
     assert holding(store.path, NAME) == holding(rebuilt.path, NAME) == []
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("in_two_steps", [False, True])
 def test_with_rows_the_history_is_that_of_a_store_without_them(tmp_path, caplog, in_two_steps):
     store, fresh = (leidendb.create(tmp_path / name, window="4d") for name in ("store", "fresh"))
@@ -153,6 +154,7 @@ def test_a_short_id_spares_longer_ids_and_numbers_that_look_like_it(tmp_path):
     assert store.ingest(tmp_path / "1.csv").commit_id is None
 
 
+@pytest.mark.slow
 def test_the_files_of_an_abandoned_commit_lose_the_id_and_keep_their_rows(store):
     old = (store.path / CATALOG).read_bytes()
     store.ingest(table([add(day(9, 7), NAME, "only here")]))

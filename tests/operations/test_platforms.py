@@ -21,6 +21,7 @@ print(len(leidendb.open({path!r}).sql("FROM membership")), len(leidendb.connect(
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("widgets", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_jupyter_kernel_with_and_without_ipywidgets(tmp_path, widgets):
     manager = pytest.importorskip("jupyter_client.manager")

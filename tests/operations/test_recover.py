@@ -75,6 +75,7 @@ def recovered(damaged, **settings):
     return result, leidendb.open(result.path)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("pattern", "damage"),
     [(CATALOG, damage) for damage in DAMAGES]
@@ -177,6 +178,7 @@ def test_late_rows_stay_rejected_when_the_receipts_are_lost(tmp_path):
     assert (result.rows, result.rejected_rows) == (4, 1)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("lost", ["data/[msfe]*", CATALOG])
 def test_a_store_of_format_1(tmp_path, lost):
     sound = leidendb.open(shutil.copytree(FIXTURES / "format_1", tmp_path / "sound"))
@@ -196,6 +198,7 @@ def test_a_store_of_format_1(tmp_path, lost):
     assert store.ingest(*write_sources(tmp_path), **DATABASE, on_overlap="skip", skip_bad_rows=True).rows == 0
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("damage", DAMAGES)
 def test_what_needs_only_the_log_works_without_the_history(whole, damaged, tmp_path, damage):
     for path in list(damaged.glob("data/[mscfe]*")):
@@ -233,6 +236,7 @@ def test_damage_gets_a_message_that_names_check_and_recover(damaged, folder, tmp
         ), command
 
 
+@pytest.mark.slow
 def test_a_mistyped_query_is_not_taken_for_damage(whole, tmp_path):
     for path in (whole.path, shutil.copytree(FIXTURES / "format_1", tmp_path / "old")):
         for query in (

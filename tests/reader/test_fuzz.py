@@ -171,6 +171,7 @@ def check_one(seed, path):
     return bool(len(rows))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("part", range(3))
 def test_any_input_gives_sound_rows_or_a_clear_error(tmp_path, part):
     outcomes = [check_one(f"{part} {seed}", tmp_path / "edges") for seed in range(100 * FACTOR)]

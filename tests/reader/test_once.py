@@ -108,6 +108,7 @@ def test_frames_are_known_by_all_their_values(ledger):
     assert len(ledger.read(*(TABLE.append_column("id", pa.repeat(id, 60)) for id in "xy"))) == 120
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "edited",
     [

@@ -9,6 +9,7 @@ from tests.reader.helpers import read
 DATED = {"at": "2024-01-01"}
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("name", "rows", "nodes", "options"),
     [

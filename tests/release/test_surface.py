@@ -40,14 +40,15 @@ def test_macros(store, release):
     assert breaks(released(release, "macros"), surface.macros(store, released(release, "macros"))) == []
 
 
-@EVERY_RELEASE
-def test_options_of_ingest(store, tmp_path, release):
-    options, file = released(release, "ingest_options"), tmp_path / "more.csv"
-    file.write_text("src,dst,time\nx,y,2024-01-02\n")
-    assert store.ingest(file, dry_run=True, **{name: values[0] for name, values in options.items()}).rows == 1
-    for name, values in options.items():
-        for value in values[1:]:
-            assert not is_refused(store, file, **{name: value}), (name, value)
+def test_options_of_ingest(store, tmp_path):
+    (file := tmp_path / "more.csv").write_text("src,dst,time\nx,y,2024-01-02\n")
+    choices = set()
+    for options in (released(release, "ingest_options") for release in RELEASES):
+        defaults = {name: values[0] for name, values in options.items()}
+        assert store.ingest(file, dry_run=True, **defaults).rows == 1
+        choices |= {(name, value) for name, values in options.items() for value in values[1:]}
+    for name, value in sorted(choices):
+        assert not is_refused(store, file, **{name: value}), (name, value)
     assert is_refused(store, file, colour="red") and is_refused(store, file, time_unit="fortnight")
 
 

@@ -22,6 +22,7 @@ def versions_of(history):
     return [column["version"] for column in history["columns"]]
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("most_columns", "at_once", "shades"), [(120, 20, 0), (5, 3, 0), (120, 3, 3)])
 def test_bands_and_ribbons_count_the_members_of_the_drawn_versions(
     tmp_path, monkeypatch, most_columns, at_once, shades

@@ -42,6 +42,7 @@ def test_the_demo_finds_what_was_planted_and_runs_twice(tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["demo", "demo.html"]
 
 
+@pytest.mark.slow
 def test_the_demo_owns_up_to_an_event_that_it_does_not_find(monkeypatch, capsys):
     monkeypatch.setattr(walkthrough, "PLANTED", (PLANTED[0], PLANTED[0]._replace(day=date(2025, 2, 12))))
     assert leidendb.demo("deep/it's here").path.name == "it's here"

@@ -48,6 +48,7 @@ FILES = {
 }
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("form", FILES)
 def test_a_file_names_the_communities(store, tmp_path, form):
     content, flags = FILES[form]

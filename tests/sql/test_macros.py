@@ -109,6 +109,7 @@ def test_everything_public_has_a_comment(rows):
         assert count == commented >= least
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("macro", "arguments", "relation"),
     [

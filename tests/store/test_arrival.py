@@ -150,6 +150,7 @@ def test_a_handle_does_not_write_to_a_store_that_took_its_place(tmp_path):
         store.ingest(table(clique(day(0), "abc")))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("max_size", [None, 4])
 def test_a_loader_that_runs_ahead_changes_neither_history_nor_checkpoints(tmp_path, monkeypatch, max_size):
     rows, late = random_rows(0, 600, 40, 30), clique(day(20), ["a", "b", "1"])

@@ -1,3 +1,5 @@
+import shutil
+
 import pytest
 
 import leidendb
@@ -7,11 +9,16 @@ from tests.streams import add, day, history, random_rows, table
 ROWS = random_rows(2, count=1_500, days=60)
 
 
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    with leidendb.create(tmp_path_factory.mktemp("checkpoints") / "store", window="5d") as store:
+        store.ingest(table(ROWS))
+    return store.path
+
+
 @pytest.fixture
-def store(tmp_path):
-    store = leidendb.create(tmp_path / "store", window="5d")
-    store.ingest(table(ROWS))
-    return leidendb.open(store.path)
+def store(original, tmp_path):
+    return leidendb.open(shutil.copytree(original, tmp_path / "store"))
 
 
 @pytest.fixture
@@ -30,6 +37,7 @@ def assert_as_if_unbroken(store, row):
     assert history(store) == history(whole)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("lateness", [0, 1, 8])
 def test_a_row_replays_from_a_checkpoint_near_it(store, stepped, lateness):
     newest = store.status().versions
@@ -39,6 +47,7 @@ def test_a_row_replays_from_a_checkpoint_near_it(store, stepped, lateness):
     assert_as_if_unbroken(store, row)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("pattern", ["*", "graph-*", "state-*"])
 @pytest.mark.parametrize("harm", ["delete", "overwrite"])
 def test_a_lost_checkpoint_is_rebuilt_from_the_log(store, pattern, harm):

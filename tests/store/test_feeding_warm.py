@@ -42,6 +42,7 @@ def test_a_failed_change_of_the_catalog_fails_the_commit(tmp_path, monkeypatch):
     assert store.check().faults == []
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("kind", ["log", "membership", "state"])
 def test_a_file_that_fails_in_the_background_fails_the_commit(tmp_path, monkeypatch, kind):
     monkeypatch.setattr("leidendb.store.log.FILE_ROWS", 20)

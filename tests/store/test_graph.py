@@ -111,6 +111,7 @@ def test_ids_are_text(tmp_path):
     assert store.sql("SELECT node FROM node_history(7)").fetchall() == [("7",)]
 
 
+@pytest.mark.slow
 def test_the_size_of_files_and_reads_changes_nothing(tmp_path, monkeypatch):
     rows = random_rows(1, count=6_000, nodes=1_500, days=20)
     expected = history(ingested(tmp_path / "whole", rows, window="5d"))

@@ -31,6 +31,7 @@ def tiny_files(monkeypatch):
         monkeypatch.setattr(module, name, value)
 
 
+@pytest.mark.slow
 def test_late_rows_open_sealed_intervals_again(plain, tiny_files, tmp_path):
     store = leidendb.create(tmp_path / "store", window="3d")
     blocks = [ROWS[start : start + 50] for start in range(0, len(ROWS), 50)]

@@ -51,6 +51,7 @@ def assert_sound(store):
     assert store.sql(sizes).fetchall() == []
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("checkpoints", [True, False])
 def test_a_store_of_format_1_takes_newer_rows_and_keeps_its_past(tmp_path, change_engine, checkpoints):
     store = leidendb.open(shutil.copytree(FIXTURES / "format_1", tmp_path / "store"))
@@ -64,8 +65,9 @@ def test_a_store_of_format_1_takes_newer_rows_and_keeps_its_past(tmp_path, chang
     assert_sound(store)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("checkpoints", [True, False])
-@pytest.mark.parametrize("row_day", [20, *(pytest.param(one, marks=pytest.mark.slow) for one in (31, 3))])
+@pytest.mark.parametrize("row_day", [20, 31, 3])
 def test_only_the_versions_from_a_row_on_are_rewritten(tmp_path, change_engine, checkpoints, row_day):
     store = leidendb.create(tmp_path / "store", window="5d")
     store.ingest(table(random_rows(2, count=900, days=30)))
@@ -79,6 +81,7 @@ def test_only_the_versions_from_a_row_on_are_rewritten(tmp_path, change_engine, 
     assert_sound(store)
 
 
+@pytest.mark.slow
 def test_after_an_upgrade_lost_checkpoints_still_change_nothing(tmp_path, change_engine):
     rows = sorted(random_rows(3, count=900, days=30), key=lambda row: row[0])
     leidendb.create(tmp_path / "one", window="5d").ingest(table(rows[:400]))
@@ -100,6 +103,7 @@ def as_format_1_left_it(store):
     return leidendb.open(store.path)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("settings", [{"steady": False}, {"recall": "5d"}, {"min_size": 9, "revive": 9}])
 def test_migrate_confirms_the_stored_history_as_an_ingest_would_have(tmp_path, settings):
     store = store_of(tmp_path / "store", noisy_snapshots(1), **settings)

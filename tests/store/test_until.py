@@ -42,6 +42,7 @@ def weights(store, last_day):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_random_spells_in_any_order(tmp_path, seed):
     rng, rows = random.Random(seed), with_spells(random_rows(seed, count=300, days=12), seed)
@@ -61,6 +62,7 @@ def test_random_spells_in_any_order(tmp_path, seed):
     assert history(store) == history(store.rebuild(tmp_path / "rebuilt"))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("start", "until", "window", "expected"),
     [
@@ -77,6 +79,7 @@ def test_a_row_counts_in_the_steps_that_it_overlaps(tmp_path, start, until, wind
     assert weights(store, 4) == expected
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("window", [None, "1d"])
 @pytest.mark.parametrize("cancel", [remove(day(1), "b", "a"), clear(day(1))])
 def test_a_cancelled_row_stays_cancelled_and_takes_nothing_at_its_end(tmp_path, cancel, window):
@@ -104,6 +107,7 @@ def test_an_end_in_the_future_does_not_move_time(tmp_path):
     assert store.status().edges == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", ["graph-*", "*"])
 def test_a_store_goes_on_without_its_checkpoints(tmp_path, lost):
     rows = with_spells(random_rows(7, count=600, days=10), 7)

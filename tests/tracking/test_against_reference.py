@@ -89,6 +89,7 @@ def compare(seed, nodes, steps, **settings):
     return seen
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("min_size", "revive"), [(3, 3), (1, 2), (2, 1), (4, 40), (6, 5)])
 def test_every_row_matches_the_definitions(min_size, revive):
     seen = Counter()

@@ -102,6 +102,7 @@ def noisy(request, tmp_path_factory):
     return store_of(tmp_path_factory.mktemp("noisy"), snapshots, **request.param), snapshots, request.param
 
 
+@pytest.mark.slow_after_first
 def test_established_is_the_version_of_the_last_solid_one_needed(noisy):
     store = noisy[0]
     solid = """SELECT community, list(version ORDER BY version)[?] AS established
@@ -112,6 +113,7 @@ def test_established_is_the_version_of_the_last_solid_one_needed(noisy):
     assert sorted(query(store, starts)) == sorted(established) and len(established) > 8
 
 
+@pytest.mark.slow_after_first
 def test_a_start_is_dated_to_when_half_of_its_members_had_gathered(noisy):
     store = noisy[0]
     stays = query(store, "SELECT community, node, valid_from, coalesce(valid_to, 999) FROM membership")
@@ -130,6 +132,7 @@ def test_a_start_is_dated_to_when_half_of_its_members_had_gathered(noisy):
         assert (size, strength) == (len(founders), pytest.approx(in_sql))
 
 
+@pytest.mark.slow_after_first
 def test_starts_and_ends_alternate_and_every_lasting_end_is_confirmed(noisy):
     store, newest = noisy[0], len(noisy[1])
     lives = """SELECT list(event ORDER BY confirmed_version), any_value(died)
@@ -142,6 +145,7 @@ def test_starts_and_ends_alternate_and_every_lasting_end_is_confirmed(noisy):
     assert kinds >= {"birth", "resurgence" if store.settings.recall else "split", "merge", "death"}
 
 
+@pytest.mark.slow_after_first
 def test_no_later_row_and_no_restart_changes_what_was_confirmed(noisy, tmp_path):
     whole, snapshots, settings = noisy
     rows = whole.sql("SELECT ts, src, dst, op FROM edges").to_arrow_table()

@@ -7,6 +7,7 @@ import leidendb
 from benchmarks import real_stories, stories
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("rate", "mixing"), [(0.7, 0.2), (1.5, 0.4)])
 def test_groups_that_never_change_make_no_events(rate, mixing):
     scores = stories.run(stories.make("quiet", 3_000, rate, mixing, seed=7))
@@ -27,6 +28,7 @@ def test_a_stream_without_groups_confirms_nothing():
     assert scores["confirmed_events"]["false"] == 0 < scores["events"]["false"]
 
 
+@pytest.mark.slow
 def test_rings_in_a_real_stream_are_confirmed_in_time(shared_data, tmp_path):
     rows = np.loadtxt(shared_data / "sx-mathoverflow.txt.gz", np.int64)
     day = (rows[:, 2] - rows[:, 2].min()) // real_stories.DAY
@@ -36,6 +38,7 @@ def test_rings_in_a_real_stream_are_confirmed_in_time(shared_data, tmp_path):
         assert sum(real_stories.days_to_confirm(store, ring) is not None for ring in rings) >= 10
 
 
+@pytest.mark.slow
 def test_school_classes_get_their_ids_back(shared_data, tmp_path):
     with leidendb.create(tmp_path, step="10m", window="1h", recall="1d") as store:
         store.ingest(real_stories.school_contacts(shared_data))

@@ -36,6 +36,7 @@ def test_each_part_takes_the_id_that_it_resembles_whichever_is_larger(tmp_path):
     assert ids(store, 8, grown, B[:9]) == ids(store, 1, A, B)
 
 
+@pytest.mark.slow
 def test_classes_that_mix_at_lunch_get_their_ids_back(tmp_path):
     """The ids drift off with the tables, which last long enough to be solid themselves."""
     tables = [A[:4] + B[:4] + C[:3], A[4:] + B[4:8] + C[3:6], B[8:] + C[6:]]
