@@ -5,11 +5,12 @@ PYTEST := -m pytest -n auto --maxprocesses 4 --dist loadgroup
 # From each kind of source, through the engine, to queries, exports and the report.
 MAIN_JOB := tests/test_cli.py tests/reader/test_every_format.py tests/reader/test_formats.py \
 	tests/operations/test_databases.py tests/store/test_graph.py tests/sql tests/export tests/report/test_demo.py
+ENGINE := tests/engine tests/tracking tests/levels
 
 # Many tests start a process, which would otherwise compile the whole package to bytecode again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo test test-slow test-floors lint bench clean
+.PHONY: help demo test test-slow test-numba test-bounds test-floors lint bench clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1\t\2/p' Makefile
@@ -25,6 +26,16 @@ test: .venv/.has-dev ## Run the tests, except the slow ones
 test-slow: .venv/.has-dev ## Run the soaks, further seeds and cases, and the tests with browsers and servers
 	$(BIN)/leidendb compile
 	$(BIN)/python $(PYTEST) -m slow
+
+test-numba: export LEIDENDB_KERNELS := numba
+test-numba: .venv/.has-dev ## Test the main job on plain Numba, which takes over where our loader of kernels fails
+	$(BIN)/leidendb compile
+	$(BIN)/python $(PYTEST) -m 'not slow' $(MAIN_JOB)
+
+test-bounds: export NUMBA_BOUNDSCHECK := 1
+test-bounds: .venv/.has-dev ## Run the engine's tests with every index in a kernel checked
+	$(BIN)/leidendb compile
+	$(BIN)/python $(PYTEST) -m 'not slow' $(ENGINE)
 
 test-floors: .venv/.has-dev $(FLOORS)/.has-dev ## Test the main job on the oldest dependencies that are allowed
 	$(FLOORS)/bin/leidendb compile

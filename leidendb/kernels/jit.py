@@ -1,31 +1,29 @@
 """The decorators that make Python functions into kernels, and into their parts.
 
-Numba is imported only when something must be compiled. In a kernel, an array is contiguous and has one or two
-dimensions, and an index is never negative: see `compiling.spans`.
+Our loader imports Numba only when something must be compiled; if it fails, plain Numba takes over. In a kernel, an
+array is contiguous and has one or two dimensions, and an index is never negative: see `compiling.spans`.
 """
 
 from __future__ import annotations
 
 import functools
-import logging
-import threading
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+from . import runtime
 from .kernel_arguments import Form, form_of
 from .kernel_cache import KernelCache
-from .machine_code import as_function
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 compilation_listeners: list[Callable[[], object]] = []
-_specialising = threading.RLock()
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL while running, and keep the machine code on disk.
 
     It allocates nothing, and returns numbers or None. So it needs neither reference counting nor Numba's runtime.
+    It may raise a built-in exception with a constant message.
     """
     return cast(Function, Kernel(function))
 
@@ -46,15 +44,15 @@ class Routine:
         self._function, self._inline = function, inline
 
     @functools.cached_property
-    def _dispatcher(self) -> Any:
-        from .compiling.compiler import dispatcher_for
+    def dispatcher(self) -> Any:
+        from .compiling.plain_numba import dispatcher_for
 
         return dispatcher_for(self._function, self._inline)
 
     @property
     def _numba_type_(self) -> Any:
         """Numba asks for this when it compiles a caller."""
-        return self._dispatcher._numba_type_
+        return self.dispatcher._numba_type_
 
 
 class Kernel(Routine):
@@ -72,35 +70,44 @@ class Kernel(Routine):
         return result
 
     def _variant(self, form: Form) -> Callable[..., Any]:
-        with _specialising:
+        with runtime.lock:
             if form not in self.variants:
-                code = self._cache.read(form)
-                self.variants[form] = as_function(code, form) if code else self._compiled(form)
+                self.variants[form] = self._prepared(form)
             return self.variants[form]
 
-    def _compiled(self, form: Form) -> Callable[..., Any]:
-        for listener in compilation_listeners:
-            listener()
-        from .compiling import compiler
-
+    def _prepared(self, form: Form) -> Callable[..., Any]:
+        if not runtime.uses_loader():
+            return self._by_numba(form)
         try:
-            code = compiler.machine_code(self._dispatcher, form)
+            return self._by_loader(form)
         except Exception as error:
-            if compiler.IS_TRIED:
+            if runtime.chosen() == "loader":
                 raise
-            _warn_once(type(error).__name__)
-            return compiler.left_to_numba(self._function)
-        self._cache.write(form, code)
+            variant = self._by_numba(form)  # if this fails too, the fault is the kernel's
+            runtime.give_up_loader(error)
+            return variant
+
+    def _by_loader(self, form: Form) -> Callable[..., Any]:
+        from .machine_code import as_function
+
+        if not (code := self._cache.read(form)):
+            _announce_compilation()
+            from .compiling import compiler
+
+            self._cache.write(form, code := compiler.machine_code(self, form))
         return as_function(code, form)
 
+    def _by_numba(self, form: Form) -> Callable[..., Any]:
+        from .compiling import plain_numba
 
-@functools.cache
-def _warn_once(error: str) -> None:
-    import numba
+        dispatcher = plain_numba.compiled(self._function, form, self._cache.label(form))
+        if not dispatcher.stats.cache_hits:
+            _announce_compilation()
+        # Numba's dispatch would refuse a narrower number inside a tuple.
+        call = dispatcher.get_overload(dispatcher.signatures[0])
+        return lambda *arguments: call(*arguments) if form_of(arguments) == form else NotImplemented
 
-    logging.getLogger("leidendb").warning(
-        "Compiled code cannot be kept with Numba %s (%s), so each run compiles again. "
-        "A newer leidendb or an older Numba avoids that.",
-        numba.__version__,
-        error,
-    )
+
+def _announce_compilation() -> None:
+    for listener in compilation_listeners:
+        listener()

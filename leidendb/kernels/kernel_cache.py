@@ -12,16 +12,14 @@ import os
 import re
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
 
-import llvmlite
-from llvmlite import binding as llvm
-
+from . import runtime
 from .disk_cache import Entry, digest
 from .kernel_arguments import Form
-from .machine_code import processor
 
 # Kernels must import what they call as `from module import name`, at the top of their file.
 _IMPORT = re.compile(r"^from ([\w.]+) import", re.MULTILINE)
@@ -37,7 +35,7 @@ def note_about_kernels(subject: object) -> Entry | None:
         Path(__file__).absolute(),
         "note.kernel",
         digest(sorted(_kernel_sources.items())),
-        (subject, _platform()),
+        (subject, runtime.chosen() == "numba", _platform()),
     )
 
 
@@ -56,11 +54,14 @@ class KernelCache:
         if entry := self._entry(form):
             entry.write(code)
 
+    def label(self, form: Form) -> tuple[str, str] | None:
+        """Digests of the sources and of all else that decides the code; None if the sources cannot be read."""
+        variant = digest(self._function.__module__, _spelt(form), _platform())
+        return (self._sources, variant) if self._sources else None
+
     def _entry(self, form: Form) -> Entry | None:
-        function = self._function
-        source = Path(function.__code__.co_filename).absolute()
-        variant = function.__module__, _spelt(form), _platform()
-        return Entry(source, f"{function.__name__}.kernel", self._sources, variant) if self._sources else None
+        source, label = Path(self._function.__code__.co_filename).absolute(), self.label(form)
+        return Entry(source, f"{self._function.__name__}.kernel", *label) if label else None
 
 
 @functools.cache
@@ -71,9 +72,13 @@ def _spelt(form: Form) -> str:
 
 @functools.cache
 def _platform() -> tuple[object, ...]:
-    """All that decides the machine code, beside the source. Each Numba has an llvmlite of its own."""
-    checked = os.environ.get("NUMBA_BOUNDSCHECK")
-    return llvm.get_process_triple(), processor(), checked, llvmlite.__version__, sys.version
+    """All that decides the machine code, beside the source."""
+    machine = None
+    with runtime.lock, suppress(Exception):  # then the loader fails too, and Numba minds the machine itself
+        from .machine_code import platform
+
+        machine = platform()
+    return machine, os.environ.get("NUMBA_BOUNDSCHECK"), sys.version
 
 
 @functools.cache

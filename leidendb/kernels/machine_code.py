@@ -6,12 +6,19 @@ import contextlib
 import ctypes
 import functools
 import os
+import pickle
+import sys
 from collections.abc import Callable
 from typing import Any
 
+import llvmlite
 from llvmlite import binding as llvm
 
 from .kernel_arguments import Form, expectation
+
+# Elsewhere a kernel could crash, where nothing can fall back: Windows, for one, needs helpers that only Numba adds.
+if sys.platform not in ("linux", "darwin") or sys.implementation.name != "cpython" or sys.maxsize < 2**32:
+    raise ImportError("it needs a 64-bit CPython on Linux or macOS")
 
 _METH_VARARGS = 1
 
@@ -30,17 +37,27 @@ class _MethodDef(ctypes.Structure):
 _new_function = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)(
     ("PyCFunction_NewEx", ctypes.pythonapi)
 )
+_address_of = functools.cache(llvm.address_of_symbol)
 
 
 def as_function(code: bytes, form: Form) -> Callable[..., Any]:
-    """`code` is a line with the name of an `entry_point`, and an object file. One thread at a time may call this."""
-    name, _, content = code.partition(b"\n")
-    loader = _loader()
+    """`code` is a line that names an `entry_point` and all that it needs, and an object file. For one thread only."""
+    head, _, content = code.partition(b"\n")
+    (name, *needed), loader = head.decode().split(), _loader()
+    if missing := [symbol for symbol in needed if not _address_of(symbol)]:
+        raise ImportError(f"this process has no symbol {missing[0]}")  # LLVM would abort it
     loader.add_object_file(llvm.ObjectFileRef.from_data(content))
     loader.finalize_object()
-    method = _MethodDef(b"kernel", loader.get_function_address(name.decode()), _METH_VARARGS)
-    _in_use.append(method)
-    return _new_function(ctypes.addressof(method), (NotImplemented, RuntimeError, expectation(form)), None)
+    if not (address := loader.get_function_address(name)):
+        raise ImportError("LLVM did not load the code")
+    _in_use.append(method := _MethodDef(b"kernel", address, _METH_VARARGS))
+    return _new_function(ctypes.addressof(method), (NotImplemented, _raise, expectation(form)), None)
+
+
+def _raise(pickled: bytes) -> None:
+    """What a kernel raised. Numba keeps it in the code."""
+    kind, arguments, _place = pickle.loads(pickled)
+    raise kind(*arguments)
 
 
 @functools.cache
@@ -48,10 +65,15 @@ def _loader() -> Any:
     return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
 
 
+def platform() -> tuple[object, ...]:
+    """Each Numba has an llvmlite of its own."""
+    return llvm.get_process_triple(), _processor(), llvmlite.__version__
+
+
 def target_machine() -> Any:
     target = _target()
     relocation = {"x86": "static", "ppc": "pic"}.get(target.name[:3], "default")
-    return target.create_target_machine(*processor(), opt=2, reloc=relocation, jit=True)
+    return target.create_target_machine(*_processor(), opt=2, reloc=relocation, jit=True)
 
 
 @functools.cache
@@ -64,7 +86,7 @@ def _target() -> Any:
 
 
 @functools.cache
-def processor() -> tuple[str, str]:
+def _processor() -> tuple[str, str]:
     """Its name and features, by Numba's variables. NUMBA_CPU_NAME=generic makes code portable."""
     name, features = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
     if features is None and (name or "").lower() != "generic":

@@ -11,6 +11,8 @@ from pathlib import Path
 
 import leidendb.timeline.follower  # noqa: F401  # the note is about the kernels that are imported
 from leidendb.errors import LeidenDBError
+from leidendb.kernels import runtime
+from leidendb.kernels.disk_cache import Entry
 from leidendb.kernels.kernel_cache import note_about_kernels
 from leidendb.kernels.processors import available_processors
 from leidendb.progress import compilation_progress, logger
@@ -24,6 +26,8 @@ _WORKER = (
     "import sys; parts, sys.path[:] = sys.argv[1].split(), sys.argv[2:]; "
     "from leidendb.timeline.precompile_workload import work; work(parts)"
 )
+# The loader optimises each kernel as a whole, so Numba need not do so for each part. Plain Numba must not run this way.
+_LOADER_ONLY = {runtime.VARIABLE: "loader", "NUMBA_OPT": "0"}
 
 _is_ready = False
 
@@ -34,7 +38,7 @@ def compile(threads: int | None = None) -> int:
     Returns the number of functions that had to be compiled.
     """
     threads = None if threads is None else whole_number("threads", threads, 1)
-    note = note_about_kernels(_DONE)
+    note = _completion_note()
     if not (note and _can_be_kept()):
         raise LeidenDBError(
             "Compiled code cannot be kept: leidendb's source files must be readable, and a cache folder writable. "
@@ -52,13 +56,20 @@ def compiled_kernels(threads: int | None) -> Iterator[None]:
     """For work that runs kernels. One that could not be compiled ahead is compiled when it is called."""
     global _is_ready
     with compilation_progress() as counter:
-        note = None if _is_ready else note_about_kernels(_DONE)
+        note = None if _is_ready else _completion_note()
         if note and not note.read() and _can_be_kept():
             if failure := _rehearse_all(threads, counter.add):
                 logger.debug("Compiling ahead failed:\n%s", failure)
             note.write(_DONE)  # another try would fail too, and delay every command
         _is_ready = True
         yield
+
+
+def _completion_note() -> Entry | None:
+    try:
+        return note_about_kernels(_DONE)
+    except ValueError as error:  # the choice of runtime is misspelt
+        raise LeidenDBError(str(error)) from None
 
 
 def _can_be_kept() -> bool:
@@ -72,13 +83,16 @@ def _rehearse_all(threads: int | None, count: Callable[[], object]) -> str:
         rehearse(list(PARTS))  # embedded in another program, which cannot be started as a worker
         return ""
     workers = min(threads or available_processors(), memory.capacity() / _BYTES_PER_WORKER - 1)
+    shares = list(PARTS) if workers >= len(PARTS) else [" ".join(PARTS)]
     try:
-        return _run_workers(list(PARTS) if workers >= len(PARTS) else [" ".join(PARTS)], count)
+        if runtime.uses_loader() and not _run_workers(shares, count, _LOADER_ONLY):
+            return ""
+        return _run_workers(shares, count, {})
     except OSError as error:
         return str(error)
 
 
-def _run_workers(shares: Sequence[str], count: Callable[[], object]) -> str:
+def _run_workers(shares: Sequence[str], count: Callable[[], object], variables: dict[str, str]) -> str:
     """A worker writes an empty line for each function that it compiles, and anything else only if it fails."""
     reading, writing = os.pipe()
     workers, said = [], b""
@@ -86,7 +100,9 @@ def _run_workers(shares: Sequence[str], count: Callable[[], object]) -> str:
         with open(writing, "wb") as pipe:
             for share in shares:
                 command = [sys.executable, "-c", _WORKER, share, *map(str, sys.path)]
-                worker = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe)
+                worker = subprocess.Popen(
+                    command, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, env=os.environ | variables
+                )
                 workers.append(running.enter_context(worker))
                 running.callback(worker.kill)  # after Ctrl-C; each kernel is saved whole or not at all
         for line in lines:

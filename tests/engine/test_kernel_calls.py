@@ -1,8 +1,11 @@
 """Machine code reads its arguments as raw memory, so it must take none of another form for its own."""
 
+import multiprocessing
 import os
 import subprocess
 import sys
+import threading
+import time
 from typing import NamedTuple
 
 import numba
@@ -10,12 +13,13 @@ import numpy as np
 import pytest
 
 from leidendb.kernels import kernel_cache
-from leidendb.kernels.compiling import compiler
-from leidendb.kernels.jit import kernel
+from leidendb.kernels.jit import inlined, kernel, subroutine
+from leidendb.progress import on_compilation
 
 
-@pytest.fixture(autouse=True)
-def nothing_is_kept(monkeypatch):
+@pytest.fixture(autouse=True, params=["loader", "numba"])
+def each_runtime_without_a_cache(monkeypatch, request):
+    monkeypatch.setenv("LEIDENDB_KERNELS", request.param)
     monkeypatch.setattr(kernel_cache, "_kernel_sources", {})
     monkeypatch.setattr(kernel_cache, "_source_digest", lambda _: None)
 
@@ -77,31 +81,69 @@ def test_rows_slices_and_loops_act_as_in_python():
             assert compiled(table, low, high) == survey(table, low, high)
 
 
-def test_a_kernel_that_raises_fails_in_python():
-    @kernel
-    def halve(number):
+def test_numbers_come_back_as_their_own_kind():
+    found = kernel(lambda number: (number > 0, number + 1, number / 2))(np.uint8(255))
+    assert repr(found) == "(True, 256, 127.5)"
+
+
+def test_what_a_kernel_raises_reaches_python():
+    @subroutine
+    def half(number):
         if number % 2:
-            raise ValueError
+            raise ValueError("The number is odd.")
         return number // 2
 
-    assert halve(4) == 2
-    with pytest.raises(RuntimeError, match="halve failed"):
-        halve(3)
+    quarter = kernel(lambda number: half(half(number)))
+    assert quarter(4) == 1
+    with pytest.raises(ValueError, match=r"^The number is odd\.$"):
+        quarter(6)
 
 
-def test_indices_can_be_checked():
+def test_an_array_that_a_subroutine_returns_is_not_released():
+    """It would be, if a kernel counted references and its subroutines did not."""
+    same, values = inlined(lambda values: values), np.arange(3)
+    second = kernel(lambda values: same(values)[1])
+    assert second(values) == 1
+    references = sys.getrefcount(values)
+    assert second(values) == 1
+    assert sys.getrefcount(values) == references
+
+
+def test_indices_are_checked_on_request_and_kernels_compiled_even_if_the_jit_is_off():
     script = """
-import numpy as np, pytest
+import numba, numpy as np
+from leidendb.kernels.intrinsics import atomic_add, copy_within
 from leidendb.kernels.jit import kernel
-read = kernel(lambda values, index: values[index])
-assert read(np.arange(3), 2) == 2
-for index in (-1, 3):
-    pytest.raises(RuntimeError, read, np.arange(3), index)
+
+@kernel
+def touch(values, read, add, copied):
+    copy_within(values, 1, 0, copied)
+    return max(values[read], atomic_add(values, add, 1))
+
+assert touch(values := np.arange(3), 2, 2, 2) == 1 and values.tolist() == [0, 0, 2]
+assert numba.njit(own := lambda: 0) is own
+for outside in [(3, 0, 0), (-4, 0, 0), (0, 3, 0), (0, -1, 0), (0, 0, 3)]:
+    try:
+        touch(values, *outside)
+    except IndexError:
+        continue
+    raise SystemExit(f"Not checked: {outside}")
 """
-    subprocess.run([sys.executable, "-c", script], env=os.environ | {"NUMBA_BOUNDSCHECK": "1"}, check=True)
+    variables = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_DISABLE_JIT": "1"}
+    subprocess.run([sys.executable, "-c", script], env=os.environ | variables, check=True)
 
 
-def test_a_kernel_that_is_left_to_numba_counts_references_as_its_subroutines_do():
-    """Otherwise an array that one returns is freed twice."""
-    whole, part = compiler.left_to_numba(lambda: 0), compiler.dispatcher_for(lambda: 0, inline=False)
-    assert whole.targetoptions["_nrt"] == part.targetoptions["_nrt"]
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork here")
+def test_a_fork_while_another_thread_prepares_a_kernel():
+    double, is_preparing = kernel(lambda number: 2 * number), threading.Event()
+    thread = threading.Thread(target=double, args=[1])
+    child = multiprocessing.get_context("fork").Process(target=lambda: os._exit(int(double(3.5))))
+    with on_compilation(lambda: is_preparing.is_set() or is_preparing.set() or time.sleep(0.1)):
+        thread.start()
+        assert is_preparing.wait(60)
+        child.start()
+    child.join(60)
+    child.kill()
+    thread.join()
+    assert child.exitcode == 7

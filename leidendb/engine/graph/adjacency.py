@@ -78,6 +78,13 @@ class Adjacency:
     def copy(self) -> Adjacency:
         return Adjacency(self._packed(0), self.num_vertices)
 
+    def __setstate__(self, saved: dict) -> None:
+        """joblib and Dask unpickle into buffers that may be read-only or unaligned. Those are copied."""
+        rows, *others = saved["_arena"]
+        owned = partial(np.require, requirements="CAWE")
+        self._arena = _Arena(Rows(*map(owned, rows)), *map(owned, others))
+        self.resize(saved["num_vertices"])
+
     def resize(self, num_vertices: int) -> None:
         """Add vertices without edges, or drop the last ones, which must have none."""
         rows, limit, degree, used = self._arena

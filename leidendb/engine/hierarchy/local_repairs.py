@@ -128,6 +128,6 @@ def list_members(
                     end += 1
             head += 1
         if end < first + record.size:
-            raise RuntimeError  # the community is not connected
+            raise RuntimeError("A community in the levels is not connected. This is a fault in leidendb.")
         for vertex in found[first:end]:
             marks[vertex] = 0

@@ -1,7 +1,8 @@
 """The function through which Python calls a kernel, as LLVM code. It needs nothing of Numba once compiled.
 
-Its `self` is a tuple of NotImplemented, an exception and the `expectation` of a form. It returns the first, having done
-nothing, if the arguments have another form. It reads NumPy's arrays by their C layout, which NumPy keeps stable.
+Its `self` is a tuple of NotImplemented, a function that raises a pickled error, and the `expectation` of a form. It
+returns the first, having done nothing, if the arguments have another form. It reads NumPy's arrays by their C layout,
+which NumPy keeps stable.
 """
 
 from __future__ import annotations
@@ -10,15 +11,13 @@ import ctypes
 import functools
 from typing import Any, cast
 
-import numba
 from llvmlite import binding as llvm
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from ..kernel_arguments import INTEGER, REAL, TRUTH, TUPLE, Form
+from ..kernel_arguments import INTEGER, REAL, TRUTH, TUPLE
 from .intrinsic_code import call
-from .spans import Span
 
 _BYTE, _INT, _LONG, _REAL = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.DoubleType()
 _OBJECT = _BYTE.as_pointer()
@@ -27,13 +26,6 @@ _DATA, _NDIM, _SHAPE, _, _, _DTYPE, _FLAGS = (object.__basicsize__ + field * _WO
 _SLOTS = _LONG.as_pointer()
 _UNPACK = "unpack_argument"
 _EQUAL = 2  # Py_EQ
-_SCALARS = {bool: types.boolean, int: types.int64, float: types.float64}
-
-
-def numba_type(form: Form) -> Any:
-    if form.dtype is not None:
-        return Span(numba.from_dtype(form.dtype), form.ndim, form.writable)
-    return _SCALARS.get(form.kind) or types.BaseTuple.from_types([*map(numba_type, form.items)], form.kind)
 
 
 def entry_point(compiled: Any, name: str) -> Any:
@@ -61,8 +53,11 @@ def entry_point(compiled: Any, name: str) -> Any:
     status = builder.call(kernel, [result, error, *arguments])
     call(builder, "PyEval_RestoreThread", ir.VoidType(), thread)
     with builder.if_then(context.call_conv._get_return_status(builder, status, builder.load(error)).is_error):
-        message = context.insert_const_string(module, f"The kernel {compiled.fndesc.qualname} failed.")
-        call(builder, "PyErr_SetString", ir.VoidType(), _item(builder, own, _LONG(1)), message)
+        raised = builder.load(builder.load(error))
+        start, length = builder.extract_value(raised, 0), builder.extract_value(raised, 1)
+        pickled = call(builder, "PyBytes_FromStringAndSize", _OBJECT, start, builder.sext(length, _LONG))
+        call(builder, "PyObject_CallOneArg", _OBJECT, _item(builder, own, _LONG(1)), pickled)
+        call(builder, "Py_DecRef", ir.VoidType(), pickled)
         builder.ret(_OBJECT(None))
     builder.ret(
         _boxed(context, builder, returns, context.get_returned_value(builder, returns, builder.load(result)))
@@ -142,12 +137,15 @@ def _item(builder: Any, items: Any, place: Any) -> Any:
 
 
 def _boxed(context: Any, builder: Any, kind: Any, result: Any) -> Any:
-    """None, a number or a tuple of numbers. A truth value comes as 0 or 1."""
+    """None, a number or a tuple of numbers, as Numba would return them."""
     parts: list[Any] = [] if kind == types.none else [(kind, result)]
     if isinstance(kind, types.BaseTuple):
         parts = [*zip(cast(Any, kind), cgutils.unpack_tuple(builder, result), strict=True)]
-    wide = [types.float64 if isinstance(one, types.Float) else types.int64 for one, _ in parts]
-    values = [context.cast(builder, value, one, to) for (one, value), to in zip(parts, wide, strict=True)]
-    letters = "".join("d" if one == types.float64 else "L" for one in wide)
+    letters, values = "", []
+    for one, value in parts:
+        letter = "N" if isinstance(one, types.Boolean) else "d" if isinstance(one, types.Float) else "L"
+        wide = context.cast(builder, value, one, types.float64 if letter == "d" else types.int64)
+        values.append(call(builder, "PyBool_FromLong", _OBJECT, wide) if letter == "N" else wide)
+        letters += letter
     build = ir.Function(builder.module, ir.FunctionType(_OBJECT, [_OBJECT], var_arg=True), "Py_BuildValue")
     return builder.call(build, [context.insert_const_string(builder.module, letters), *values])

@@ -10,31 +10,34 @@ from typing import Any
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global
 
 from .. import intrinsics
 
 _WORD, _LONG = ir.IntType(32), ir.IntType(64)
-_INDEX = types.intp
+_INDEX, _ONE = types.int64, _LONG(1)
 
 
 def _defines(function: Callable[..., Any], signature: Callable[..., Any]) -> Callable[[Any], Any]:
-    """`signature` is given the type of the first argument, if there is one."""
-
-    @infer_global(function)
-    class Typing(AbstractTemplate):
-        key = function
-
-        def generic(self, arguments: Any, _: object) -> Any:
-            return signature(*arguments[:1])
-
+    """`signature` is given the types of the arguments."""
+    extending.type_callable(function)(lambda _context: signature)
     return extending.lower_builtin(function, types.VarArg(types.Any))
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """The address of `array[index]`, for a call whose first two arguments are those."""
-    field = context.data_model_manager[signature.args[0]].get_field_position("data")
-    return builder.gep(builder.extract_value(arguments[0], field), [arguments[1]])
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, count: Any = _ONE) -> Any:
+    """Of `array[index]`, the first two arguments. NUMBA_BOUNDSCHECK=1 checks that `count` items lie there."""
+    kind, (array, index) = signature.args[0], arguments[:2]
+    if context.enable_boundscheck and count is not None:
+        length = context.get_function(len, _INDEX(kind))(builder, [array])
+        require_inside(context, builder, index, count, length)
+    field = context.data_model_manager[kind].get_field_position("data")
+    return builder.gep(builder.extract_value(array, field), [index])
+
+
+def require_inside(context: Any, builder: Any, first: Any, count: Any, length: Any) -> None:
+    starts_outside = builder.icmp_unsigned(">", first, length)
+    ends_outside = builder.icmp_unsigned(">", count, builder.sub(length, first))
+    with cgutils.if_unlikely(builder, builder.or_(starts_outside, ends_outside)):
+        context.call_conv.return_user_exc(builder, IndexError, ("A kernel's index is out of bounds.",))
 
 
 def call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
@@ -43,46 +46,49 @@ def call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
-@_defines(intrinsics.prefetch, lambda array: types.none(array, _INDEX))
+@_defines(intrinsics.prefetch, lambda array, index: types.none(array, _INDEX))
 def _prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    address = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
+    address = builder.bitcast(_address(context, builder, signature, arguments, None), cgutils.voidptr_t)
     read, keep_close, data = _WORD(0), _WORD(3), _WORD(1)
     call(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, keep_close, data)
     return context.get_dummy_value()
 
 
-@_defines(intrinsics.any_of_eight, lambda flags: types.boolean(flags, _INDEX))
+@_defines(intrinsics.any_of_eight, lambda flags, index: types.boolean(flags, _INDEX))
 def _any_of_eight(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    address = builder.bitcast(_address(context, builder, signature, arguments), _LONG.as_pointer())
+    address = builder.bitcast(_address(context, builder, signature, arguments, _LONG(8)), _LONG.as_pointer())
     return builder.icmp_unsigned("!=", builder.load(address, align=1), _LONG(0))
 
 
-@_defines(intrinsics.atomic_add, lambda array: array.dtype(array, _INDEX, array.dtype))
+@_defines(intrinsics.atomic_add, lambda array, index, amount: array.dtype(array, _INDEX, array.dtype))
 def _atomic_add(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.atomic_rmw(
         "add", _address(context, builder, signature, arguments), arguments[2], "seq_cst"
     )
 
 
-@_defines(intrinsics.atomic_load, lambda array: array.dtype(array, _INDEX))
+@_defines(intrinsics.atomic_load, lambda array, index: array.dtype(array, _INDEX))
 def _atomic_load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     address, item = _address(context, builder, signature, arguments), signature.return_type
     return builder.load_atomic(address, "seq_cst", item.bitwidth // 8, typ=context.get_data_type(item))
 
 
-@_defines(intrinsics.compare_and_swap, lambda array: types.boolean(array, _INDEX, array.dtype, array.dtype))
+@_defines(
+    intrinsics.compare_and_swap,
+    lambda array, index, old, new: types.boolean(array, _INDEX, array.dtype, array.dtype),
+)
 def _compare_and_swap(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     address = _address(context, builder, signature, arguments)
     return builder.extract_value(builder.cmpxchg(address, arguments[2], arguments[3], "seq_cst"), 1)
 
 
-@_defines(intrinsics.yield_processor, types.none)
+@_defines(intrinsics.yield_processor, lambda: types.none())
 def _yield_processor(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
     call(builder, "SwitchToThread" if sys.platform == "win32" else "sched_yield", _WORD)
     return context.get_dummy_value()
 
 
-@_defines(intrinsics.clock_ticks, types.int64)
+@_defines(intrinsics.clock_ticks, lambda: types.int64())
 def _clock_ticks(_context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
     if sys.platform == "win32":
         call(builder, "QueryPerformanceCounter", _WORD, count := cgutils.alloca_once(builder, _LONG))
@@ -93,10 +99,10 @@ def _clock_ticks(_context: Any, builder: Any, _signature: Any, _arguments: Any) 
     return builder.add(builder.mul(seconds, _LONG(10**9)), nanoseconds)
 
 
-@_defines(intrinsics.copy_within, lambda array: types.none(array, _INDEX, _INDEX, _INDEX))
+@_defines(intrinsics.copy_within, lambda array, to, first, count: types.none(array, _INDEX, _INDEX, _INDEX))
 def _copy_within(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    target = _address(context, builder, signature, arguments)
-    source = _address(context, builder, signature, arguments[::2])
+    target = _address(context, builder, signature, arguments, arguments[3])
+    source = _address(context, builder, signature, arguments[::2], arguments[3])
     cgutils.raw_memmove(builder, target, source, arguments[3], signature.args[0].dtype.bitwidth // 8)
     return context.get_dummy_value()
 

@@ -17,6 +17,8 @@ from numba.core import cgutils
 from numba.core.imputils import RefType, iternext_impl
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_global
 
+from .intrinsic_code import require_inside
+
 _LONG = ir.IntType(64)
 
 
@@ -114,10 +116,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     )
     indices = [context.cast(builder, one, its_kind, types.intp) for one, its_kind in given]
     for axis, one in enumerate(indices if context.enable_boundscheck else ()):
-        with cgutils.if_unlikely(
-            builder, builder.icmp_unsigned(">=", one, builder.extract_value(value, 1 + axis))
-        ):
-            context.call_conv.return_user_exc(builder, IndexError)
+        require_inside(context, builder, one, _LONG(1), builder.extract_value(value, 1 + axis))
     offset = indices[0] if span.ndim == 1 else builder.mul(indices[0], builder.extract_value(value, 2))
     if len(indices) == 2:
         offset = builder.add(offset, indices[1])
