@@ -56,8 +56,14 @@ def commands():
     return {
         name: {"parameters": [*map(_flag, command.get_params(click.Context(command, parent=root)))]}
         for root in [click.Context(main, **main.context_settings)]
-        for name, command in {"leidendb": main, **main.commands}.items()
+        for name, command in [("leidendb", main), *_subcommands(main)]
     }
+
+
+def _subcommands(group, prefix=""):
+    for name, command in getattr(group, "commands", {}).items():
+        yield prefix + name, command
+        yield from _subcommands(command, f"{prefix}{name} ")
 
 
 def relations(store):
