@@ -2,12 +2,14 @@
 
     python -m benchmarks.commits [--release CHECKOUT] [--nodes 100000]    # 10 rows for each node
     python -m benchmarks.commits --large 1000000
+    python -m benchmarks.commits --timelines
     python -m benchmarks.commits --age 20000
 
 Each store has a process of its own, and they commit in turn, so that noise hits all alike. A store is loaded with
 100 days and no window. It then takes 10 commits into its last day, which holds 1 % of its rows, and 40 into new days,
 ten to a day. For `--age`, two stores with a window of 12 steps take 100 and N commits, four to a step, and then 80
-in turn. 20,000 take a quarter of an hour.
+in turn. 20,000 take a quarter of an hour. `--timelines` adds two stores with three timelines each: under other
+seeds, which is three times the same work, and under windows of 7 and 30 days.
 """
 
 import argparse
@@ -50,7 +52,7 @@ def use_release(checkout):
         registry.register(name, *target.split(":"))
 
 
-def serve(pipe, path, nodes, release, earlier_commits):
+def serve(pipe, path, nodes, release, earlier_commits, timelines=()):
     """Commits at each time that it is sent, and answers with the seconds, the CPU seconds and the open files."""
     if release:
         use_release(release)
@@ -64,6 +66,8 @@ def serve(pipe, path, nodes, release, earlier_commits):
     else:
         store = leidendb.create(path)
         store.ingest(pa.table({"src": src, "dst": dst, "ts": ts}))
+    for number, settings in enumerate(timelines):
+        store.add_timeline(f"added_{number}", **settings)
     pipe.send("ready")
     while (seconds := pipe.recv()) is not None:
         rows = more_rows(src, dst, rng, seconds)
@@ -118,13 +122,16 @@ def show(answers, base):
     )
 
 
-def size(folder, nodes, large, release):
+def size(folder, nodes, large, release, timelines):
     base = f"{10 * nodes:,} rows"
     plans = {base: (nodes, None, 0)}
     if large:
         plans[f"{10 * large:,} rows"] = (large, None, 0)
     if release:
         plans[f"{base}, the release"] = (nodes, release.resolve(), 0)
+    if timelines:
+        plans[f"{base}, three seeds"] = (nodes, None, 0, [{"seed": 1}, {"seed": 2}])
+        plans[f"{base}, three windows"] = (nodes, None, 0, [{"window": "7d"}, {"window": "30d"}])
     with stores(folder, plans) as commit:
         busy = commit(range(100 * DAY - 10, 100 * DAY))
         new = commit(range(100 * DAY, 104 * DAY, DAY // 10))
@@ -143,12 +150,13 @@ def main():
     parser.add_argument("--nodes", type=int, default=100_000)
     parser.add_argument("--large", type=int, metavar="NODES")
     parser.add_argument("--age", type=int, metavar="COMMITS")
+    parser.add_argument("--timelines", action="store_true")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         if options.age:
             age(Path(folder), options.age)
         else:
-            size(Path(folder), options.nodes, options.large, options.release)
+            size(Path(folder), options.nodes, options.large, options.release, options.timelines)
 
 
 if __name__ == "__main__":

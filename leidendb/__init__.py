@@ -21,6 +21,7 @@ from leidendb.results import Check, Commit, Compaction, ConfirmedEvent, EventFee
 
 if TYPE_CHECKING:
     from leidendb.api import Store, create, open, recover
+    from leidendb.api.timeline import Timeline
     from leidendb.demonstration.walkthrough import demo
     from leidendb.export.peer_objects import to_igraph, to_networkx, to_scipy
     from leidendb.settings import Settings
@@ -46,6 +47,7 @@ __all__ = [
     "Store",
     "StoreError",
     "StoreLockedError",
+    "Timeline",
     "__version__",
     "compile",
     "connect",
@@ -64,6 +66,7 @@ __all__ = [
 # Imported on first use, so that `leidendb.engine` and `leidendb --help` do not load DuckDB.
 _HOMES = {
     "api": ("Store", "create", "open", "recover"),
+    "api.timeline": ("Timeline",),
     "demonstration.walkthrough": ("demo",),
     "export.peer_objects": ("to_igraph", "to_networkx", "to_scipy"),
     "timeline.compilation": ("compile",),

@@ -119,6 +119,7 @@ class Status:
     )
     established_share: float | None = None  # of that version's nodes
     verdict: str = ""  # the same in words, with what to try if nothing is established
+    timelines: list[str] = field(default_factory=list)  # the names of all that the store has
 
 
 @dataclass(frozen=True)

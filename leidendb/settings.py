@@ -1,4 +1,4 @@
-"""The settings of a store. They are fixed when it is created."""
+"""The settings of a timeline. They are fixed when it is created."""
 
 from __future__ import annotations
 
@@ -12,6 +12,8 @@ from leidendb.engine.value_bounds import MAX_RESOLUTION
 from leidendb.errors import SettingsError
 from leidendb.steps import DAY, Duration, load_zone
 
+MAIN = "main"  # the timeline that every store has
+LOG_SETTINGS = ("timezone", "max_lateness")  # the same in all timelines of a store
 METHODS = ("adaptive", "static", "naive-dynamic", "delta-screening", "dynamic-frontier")
 OBJECTIVES = ("modularity", "cpm")
 REPEATS = ("sum", "once")
@@ -93,6 +95,22 @@ def changed(base: Settings, wanted: Mapping[str, Any]) -> Settings:
     return replace(base, **wanted)
 
 
+def beside_main(main: Settings, wanted: Mapping[str, Any]) -> Settings:
+    """The settings of a new timeline."""
+    settings = changed(main, wanted)
+    for name in LOG_SETTINGS:
+        if _meaning(name, getattr(settings, name)) != _meaning(name, have := getattr(main, name)):
+            raise SettingsError(
+                f"{name} belongs to the log, so every timeline of this store has {name} {have or 'none'}. "
+                "Leave it out, or use `leidendb rebuild` to make a new store with another."
+            )
+    return on_log_of(main, settings)
+
+
+def on_log_of(main: Settings, settings: Settings) -> Settings:
+    return replace(settings, **{name: getattr(main, name) for name in LOG_SETTINGS})
+
+
 def require_same(actual: Settings, wanted: Mapping[str, Any], store: object) -> None:
     """Settings may be repeated, in any spelling, but not contradicted."""
     for name, value in wanted.items():
@@ -102,7 +120,8 @@ def require_same(actual: Settings, wanted: Mapping[str, Any], store: object) -> 
         if _meaning(name, getattr(changed(Settings(), alone), name)) != _meaning(name, have):
             raise SettingsError(
                 f"{store} has {name} {'none' if have is None else have}, not {value}, and settings are fixed. "
-                "Leave it out, or use `leidendb rebuild` to make a new store with other settings."
+                "Leave it out, or use `leidendb timeline add` for a second history of the same rows, or "
+                "`leidendb rebuild` for a new store."
             )
 
 

@@ -135,7 +135,7 @@ def test_advance_rebuild_and_upkeep(store, tmp_path):
     rebuilt = run("rebuild", store, tmp_path / "weekly", "--step", "1w", "--window", "none").stderr
     assert "4 rows, 1 version" in rebuilt and "No community is established" in rebuilt
     assert "now has" in run("compact", store).stderr
-    assert "format 2" in run("migrate", store).stderr
+    assert "format 3" in run("migrate", store).stderr
     assert run("check", store, "--all").stdout.startswith("0 faults")
 
 

@@ -61,8 +61,11 @@ def beside_examples(tmp_path, monkeypatch):
 def test_each_command_and_flag_is_documented(name):
     command, manual = main.commands[name], sections(page("docs/cli.md"))
     text = manual[name] + "".join(manual[shared] for shared in re.findall(r"\]\(#(\w+)\)", manual[name]))
-    options = [option for option in command.params if isinstance(option, click.Option)]
-    assert command.help and all(option.help for option in options)
+    parts = getattr(command, "commands", {})
+    options = [
+        one for part in (command, *parts.values()) for one in part.params if isinstance(one, click.Option)
+    ]
+    assert all(part.help for part in (command, *parts.values())) and all(option.help for option in options)
     documented = set(re.findall(r"`(--?[a-z-]+)", text))
     assert {flag for option in options for flag in option.opts + option.secondary_opts} <= documented
     assert hasattr(leidendb.Store, name) or hasattr(leidendb, name)
@@ -102,6 +105,11 @@ def test_the_tutorial_prints_what_is_shown(shared_data, tmp_path, monkeypatch):
 def test_the_example_of_python(beside_examples):
     follow("docs/python.md")
     assert leidendb.open("calls").status().rows == 111
+
+
+def test_the_examples_of_timelines(beside_examples, capsys):
+    follow("docs/timelines.md")
+    assert "with 10 members" in capsys.readouterr().out
 
 
 def test_the_example_of_the_engine(capsys):

@@ -13,6 +13,7 @@ from leidendb.api.handle import StrPath, checked_resources
 from leidendb.api.ingest import IngestMethods
 from leidendb.api.keywords import SettingKeywords
 from leidendb.api.query import QueryMethods
+from leidendb.api.timeline import TimelineMethods
 from leidendb.api.upkeep import UpkeepMethods
 from leidendb.errors import SettingsError, StoreError
 from leidendb.results import Commit, Recovery
@@ -23,14 +24,14 @@ from leidendb.store.reading import connect, locate
 from leidendb.store.transaction import Resources, discard_if_empty, explained, initialize, instances
 
 
-class Store(IngestMethods, QueryMethods, ExportMethods, UpkeepMethods):
-    """An edge log and the history of its communities. Get one from `create` or `open`.
+class Store(IngestMethods, TimelineMethods, QueryMethods, ExportMethods, UpkeepMethods):
+    """An edge log and its timelines. Get one from `create` or `open`. Its reading methods read the timeline main.
 
     It holds no lock between calls, and keeps the engine warm from one ingest to the next until it is closed.
     """
 
     def rebuild(self, path: StrPath, **settings: Unpack[SettingKeywords]) -> Store:
-        """Makes a new store from the same log. Settings that are not given stay as they are here."""
+        """Makes a new store with the same log and timelines. The settings that are given change those of main."""
         with connect(self.path) as database:
             wanted = changed(catalog.read_settings(database), settings)
             return _adopted(self.path, database, path, wanted, self._resources, "rebuild")[0]
@@ -41,7 +42,8 @@ class Store(IngestMethods, QueryMethods, ExportMethods, UpkeepMethods):
 
     def close(self) -> None:
         """Frees the engine's memory. Relations that were handed out go on working."""
-        self._writer = self._reader = None
+        self._writer = None
+        self._readers.clear()
         instances.release()
 
     def __enter__(self) -> Self:
@@ -52,11 +54,6 @@ class Store(IngestMethods, QueryMethods, ExportMethods, UpkeepMethods):
 
     def __repr__(self) -> str:
         return f"Store({str(self.path)!r})"
-
-    def _repr_html_(self) -> str:
-        from leidendb.report.notebook import summary_html
-
-        return summary_html(self.status(), self.settings)
 
 
 def create(

@@ -1,4 +1,4 @@
-"""The methods of a Store that show its history, or hand it to other tools."""
+"""The methods that show a timeline, or hand it to other tools."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
-from leidendb.api.handle import Handle, StrPath
+from leidendb.api.handle import ReadHandle, StrPath
 from leidendb.api.keywords import ReportKeywords
 
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from leidendb.sources.graph_objects import AdjacencyMatrix
 
 
-class ExportMethods(Handle):
+class ExportMethods(ReadHandle):
     @overload
     def report(self, path: StrPath, **options: Unpack[ReportKeywords]) -> Path: ...
 
@@ -41,7 +41,7 @@ class ExportMethods(Handle):
         """
         from leidendb.report.page import write_report
 
-        return write_report(self.path, path, start, end, title, names, max_communities, nodes, label_by)
+        return write_report(self._address, path, start, end, title, names, max_communities, nodes, label_by)
 
     def export(
         self,
@@ -64,27 +64,29 @@ class ExportMethods(Handle):
         from leidendb.export.graph_files import export
 
         if history:
-            return export_history(self.path, path, at, format, bool(spreadsheet or entities or relationships))
-        return export(self.path, path, at, format, spreadsheet, entities, relationships)
+            return export_history(
+                self._address, path, at, format, bool(spreadsheet or entities or relationships)
+            )
+        return export(self._address, path, at, format, spreadsheet, entities, relationships)
 
     def to_networkx(self, at: datetime | date | str | None = None) -> Any:
         """The graph as of `at`, or the newest, with the attributes `community` and `weight`."""
         from leidendb.export import peer_objects, snapshot
 
-        return peer_objects.build_networkx(*snapshot.read_snapshot(self.path, at))
+        return peer_objects.build_networkx(*snapshot.read_snapshot(self._address, at))
 
     def to_igraph(self, at: datetime | date | str | None = None) -> Any:
         """The graph as of `at`, or the newest, with the attributes `name`, `community` and `weight`."""
         from leidendb.export import peer_objects, snapshot
 
-        return peer_objects.build_igraph(*snapshot.read_snapshot(self.path, at))
+        return peer_objects.build_igraph(*snapshot.read_snapshot(self._address, at))
 
     def to_scipy(self, at: datetime | date | str | None = None) -> AdjacencyMatrix:
         """The graph as of `at`, or the newest, as a sparse matrix with the id and community of each row."""
         from leidendb.export import peer_objects, snapshot
         from leidendb.sources.graph_objects import AdjacencyMatrix
 
-        nodes, communities, *edges = snapshot.read_snapshot(self.path, at)
+        nodes, communities, *edges = snapshot.read_snapshot(self._address, at)
         return AdjacencyMatrix(peer_objects.build_matrix(len(nodes), *edges), nodes, communities)
 
     def create_spark_views(self, spark: Any, *, prefix: str = "") -> int:
@@ -94,4 +96,4 @@ class ExportMethods(Handle):
         require_spark()
         from leidendb.export.spark_views import create_views
 
-        return create_views(self.path, spark, prefix)
+        return create_views(self._address, spark, prefix)

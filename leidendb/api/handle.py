@@ -1,8 +1,9 @@
-"""What the parts of a Store share: its path, its settings, and a warm writer and reader."""
+"""What the methods of a Store share: its path and settings, a warm writer, and connections to its newest commit."""
 
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,10 +11,10 @@ from typing import TYPE_CHECKING
 import duckdb
 
 from leidendb.errors import SettingsError, StoreError
-from leidendb.settings import Settings, whole_number
+from leidendb.settings import MAIN, Settings, whole_number
 from leidendb.store import catalog
 from leidendb.store.layout import CATALOG, FORMAT_VERSION, SCRATCH, SPILL
-from leidendb.store.reading import connect, locate
+from leidendb.store.reading import Address, connect_as_main, locate
 from leidendb.store.transaction import Resources, instances, transaction
 
 if TYPE_CHECKING:
@@ -22,7 +23,24 @@ if TYPE_CHECKING:
 StrPath = str | os.PathLike[str]
 
 
-class Handle:
+class ReadHandle:
+    def __init__(self, address: Address) -> None:
+        self.path, self._address = address.root, address
+        self._readers: dict[object, tuple[object, duckdb.DuckDBPyConnection]] = {}
+
+    def _reading(self, connect: Callable[[Address], catalog.Database] = connect_as_main) -> catalog.Database:
+        """A connection is kept until there is a newer commit."""
+        catalog.require_store(self.path)
+        file = (self.path / CATALOG).stat()
+        identity = file.st_ino, file.st_ctime_ns, file.st_size
+        way = None if self._address.timeline == MAIN else connect  # for main, all give the same
+        if way not in self._readers or self._readers[way][0] != identity:
+            self._readers[way] = identity, connect(self._address)
+            self._readers[way][1].execute("SET python_scan_all_frames = true")
+        return self._readers[way][1]
+
+
+class Handle(ReadHandle):
     def __init__(
         self,
         path: StrPath,
@@ -31,10 +49,9 @@ class Handle:
         memory_limit: str | None = None,
         wait: float | None = None,
     ) -> None:
-        self.path = locate(path)
+        super().__init__(Address(locate(path)))
         self._resources = checked_resources(threads, memory_limit, wait)
         self._writer: Writer | None = None
-        self._reader: tuple[object, duckdb.DuckDBPyConnection] | None = None
         self.settings = _relinked_settings(self.path, self._resources.threads)
 
     def _writing(self) -> Writer:
@@ -42,15 +59,6 @@ class Handle:
 
         self._writer = self._writer or Writer(self.path, self.settings)
         return self._writer
-
-    def _reading(self) -> duckdb.DuckDBPyConnection:
-        catalog.require_store(self.path)
-        file = (self.path / CATALOG).stat()
-        identity = file.st_ino, file.st_ctime_ns, file.st_size
-        if self._reader is None or self._reader[0] != identity:
-            self._reader = identity, connect(self.path)
-            self._reader[1].execute("SET python_scan_all_frames = true")
-        return self._reader[1]
 
 
 def _relinked_settings(root: Path, threads: int | None) -> Settings:

@@ -9,18 +9,20 @@ from datetime import date, datetime, timedelta
 from threading import Event
 from typing import Any, Literal, Unpack, overload
 
-from leidendb.api.handle import Handle, checked_threads
+from leidendb.api.handle import checked_threads
 from leidendb.api.keywords import IngestKeywords, ReadKeywords, SourceKeywords
+from leidendb.api.timeline import TimelineMethods
 from leidendb.errors import SettingsError
 from leidendb.progress import logger
 from leidendb.results import Commit, ConfirmedEvent, Preview
-from leidendb.settings import whole_number
+from leidendb.settings import MAIN, whole_number
 from leidendb.sql.feed import upgrade_advice
 from leidendb.sql.verdict import verdict
 from leidendb.steps import Calendar
+from leidendb.store import catalog
 
 
-class IngestMethods(Handle):
+class IngestMethods(TimelineMethods):
     @overload
     def ingest(
         self, *sources: object, dry_run: Literal[False] = False, **options: Unpack[IngestKeywords]
@@ -67,12 +69,13 @@ class IngestMethods(Handle):
         stop: Event | None = None,
         allow_gaps: bool = False,
         on_event: Callable[[ConfirmedEvent], object] | None = None,
+        timeline: str = MAIN,
         **options: Unpack[ReadKeywords],
     ) -> None:
         """Ingests what is new, at once and then on a schedule, until `stop` is set. Takes the options of `ingest`.
 
         A bad source or a failed write does not end it, but is logged once as a warning of the logger `leidendb`.
-        `on_event` gets each event that is confirmed from now on, once its version has closed.
+        `on_event` gets each event of `timeline` that is confirmed from now on, once its version has closed.
         """
         from leidendb.log.admission.intake import Policy
         from leidendb.log.inputs import inputs_and_options
@@ -83,6 +86,7 @@ class IngestMethods(Handle):
 
         schedule, stop = Schedule(every, cron, self.settings.timezone), stop or Event()
         inputs, reading = inputs_and_options(self.path, self.settings, sources, options)
+        announced = self.timeline(timeline)
         if on_event and upgrade_advice(self._reading()):
             self._writing().migrate(self._resources)
         Watch(
@@ -91,11 +95,15 @@ class IngestMethods(Handle):
             Watched(inputs, reading, stop),
             self._resources,
             Policy(reading.skip_bad_rows, allow_gaps, reading.on_overlap),
-            Calendar(self.settings.step, self.settings.timezone) if advance else None,
+            self._calendars if advance else None,
             on_commit,
             stop,
-            on_event and Announcer(self._reading, on_event),
+            on_event and Announcer(announced._reading, on_event),
         ).run(schedule)
+
+    def _calendars(self) -> list[Calendar]:
+        timelines = catalog.read_manifest(self._reading()).timelines.values()
+        return [Calendar(one.settings.step, one.settings.timezone) for one in timelines]
 
     def advance(self, to: datetime | date | str) -> Commit:
         """Lets time pass without rows: the step that holds `to` becomes the open version."""

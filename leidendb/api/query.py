@@ -1,4 +1,4 @@
-"""The methods of a Store that read its history."""
+"""The methods that read a timeline. On a Store, that is main."""
 
 from __future__ import annotations
 
@@ -8,19 +8,21 @@ from typing import Any
 
 import duckdb
 
-from leidendb.api.handle import Handle
+from leidendb.api.handle import ReadHandle
 from leidendb.errors import SettingsError
-from leidendb.results import EventFeed
+from leidendb.results import Check, EventFeed, Status
 from leidendb.settings import whole_number
 from leidendb.sql.feed import read_feed
+from leidendb.store import catalog
+from leidendb.store.reading import connect_as_main, connect_in_schema
 
 
-class QueryMethods(Handle):
+class QueryMethods(ReadHandle):
     def sql(
         self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None
     ) -> duckdb.DuckDBPyRelation:
         """Queries the newest commit. The query can name your own data frames, as in DuckDB itself."""
-        if (result := self._reading().sql(query, params=parameters)) is None:
+        if (result := self._reading(connect_in_schema).sql(query, params=parameters)) is None:
             raise SettingsError("The query is empty. Try: FROM events")
         return result
 
@@ -47,5 +49,27 @@ class QueryMethods(Handle):
         from leidendb.report.notebook import Prose
 
         community = whole_number("community", community, 1, 2**63 - 1)
-        with reading(self.path) as database:
-            return Prose(explain(database, self.settings, community, at))
+        with reading(self._address) as database:
+            return Prose(explain(database, catalog.read_settings(database), community, at))
+
+    def status(self, *, max_lag: str | None = None, max_rejected: int | None = None) -> Status:
+        """The last commit, lag and size. `problems` lists passed limits, missing files and a future time."""
+        from leidendb.store.status import status
+
+        with connect_as_main(self._address) as database:
+            return status(self.path, database, max_lag, max_rejected)
+
+    def check(self, *, samples: int | None = 12) -> Check:
+        """Verifies every checksum, and rebuilds `samples` versions (None for all) to verify their communities.
+
+        A Store checks all its timelines.
+        """
+        from leidendb.store.check import check
+
+        samples = None if samples is None else whole_number("samples", samples, 1)
+        return check(self._address, samples)
+
+    def _repr_html_(self) -> str:
+        from leidendb.report.notebook import summary_html
+
+        return summary_html(self.status(), catalog.read_settings(self._reading()))

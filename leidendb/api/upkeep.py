@@ -6,29 +6,12 @@ from collections.abc import Collection
 from datetime import timedelta
 
 from leidendb.api.handle import Handle
-from leidendb.results import Check, Commit, Compaction, Status
-from leidendb.settings import whole_number
+from leidendb.results import Commit, Compaction
 from leidendb.steps import LATEST, Duration
 from leidendb.store.layout import FORMAT_VERSION
-from leidendb.store.reading import connect
 
 
 class UpkeepMethods(Handle):
-    def status(self, *, max_lag: str | None = None, max_rejected: int | None = None) -> Status:
-        """The last commit, lag and size. `problems` lists passed limits, missing files and a future time."""
-        from leidendb.store.status import status
-
-        with connect(self.path) as database:
-            return status(self.path, database, max_lag, max_rejected)
-
-    def check(self, *, samples: int | None = 12) -> Check:
-        """Verifies every checksum, and rebuilds `samples` versions (None for all) to verify their communities."""
-        from leidendb.store.check import check
-
-        samples = None if samples is None else whole_number("samples", samples, 1)
-        with connect(self.path) as database:
-            return check(self.path, database, samples)
-
     def compact(self, *, grace: str | None = None) -> Compaction:
         """Merges small files, and deletes those that were replaced more than `grace` ago (a day by default)."""
         kept = None
@@ -44,7 +27,7 @@ class UpkeepMethods(Handle):
         """
         from leidendb.log.forgetting import checked_nodes
 
-        self._reader = None
+        self._readers.clear()
         return self._writing().forget(checked_nodes(nodes), bool(rows), self._resources)
 
     def migrate(self) -> int:

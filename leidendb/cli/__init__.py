@@ -77,8 +77,14 @@ def _diagnosed(command: Any) -> Callable[..., Any]:
     return run
 
 
-for _module in pkgutil.iter_modules(__path__, f"{__name__}."):
-    for _command in vars(import_module(_module.name)).values():
-        if isinstance(_command, click.Command):
-            _command.callback = _diagnosed(_command.callback)
-            main.add_command(_command)
+def _add_commands() -> None:
+    modules = (import_module(one.name) for one in pkgutil.iter_modules(__path__, f"{__name__}."))
+    commands = [one for module in modules for one in vars(module).values() if isinstance(one, click.Command)]
+    nested = {one for group in commands if isinstance(group, click.Group) for one in group.commands.values()}
+    for command in commands:
+        command.callback = _diagnosed(command.callback)
+        if command not in nested:
+            main.add_command(command)
+
+
+_add_commands()

@@ -50,6 +50,9 @@ def _setting_flag(name: str, metavar: str | None, text: str) -> Callable[[Comman
 
 
 store_argument = click.argument("path", metavar="STORE")
+timeline_flag = click.option(
+    "--timeline", default="main", metavar="NAME", help="The timeline to read. Default: main."
+)
 setting_flags = together(*(_setting_flag(name, *described) for name, described in _SETTINGS.items()))
 resource_flags = together(
     click.option("--threads", type=int, metavar="N", help="Threads to use. Default: every core."),

@@ -24,17 +24,19 @@ from leidendb.results import Status, counted
 @click.option(
     "--max-rejected", type=int, metavar="N", help="It is a problem if more rows than this were rejected."
 )
-def status(path: str, format: str, as_json: bool, **limits: Any) -> None:
+@flags.timeline_flag
+def status(path: str, format: str, as_json: bool, timeline: str, **limits: Any) -> None:
     """Show the last commit, lag, rejected rows and size.
 
     Exits with 3 if there is a problem: a missing file, a time in the future, or a limit that was passed.
     """
     store = leidendb.open(path)
-    found, settings = store.status(**limits), asdict(store.settings)
+    history = store if timeline == "main" else store.timeline(timeline)
+    found, settings = history.status(**limits), asdict(history.settings)
     if as_json or format == "json":
         click.echo(to_json({**asdict(found), "settings": settings}))
     else:
-        for label, text in _describe(found, settings):
+        for label, text in _describe(found, timeline, settings):
             click.echo(f"{label:<13}{printable(text)}")
     if found.problems:
         sys.exit(flags.NEEDS_ATTENTION)
@@ -46,12 +48,15 @@ def status(path: str, format: str, as_json: bool, **limits: Any) -> None:
     "--samples", type=int, default=12, metavar="N", help="Versions to rebuild and compare. Default: 12."
 )
 @click.option("--all", "every", is_flag=True, help="Rebuild and compare every version.")
-def check(path: str, samples: int, every: bool) -> None:
+@click.option(
+    "--timeline", default="main", metavar="NAME", help="The only timeline to rebuild. Default: all."
+)
+def check(path: str, samples: int, every: bool, timeline: str) -> None:
     """Verify checksums, and that each node has one connected community.
 
     Exits with 3 if there is a fault.
     """
-    result = leidendb.open(path).check(samples=None if every else samples)
+    result = leidendb.open(path).timeline(timeline).check(samples=None if every else samples)
     for line in result.notes + result.faults:
         click.echo(printable(line))
     checked = f"{counted(result.files, 'file')} and {counted(result.versions, 'version')}"
@@ -82,11 +87,12 @@ def migrate(path: str, **resources: Any) -> None:
     logger.info("%s is at format %d.", path, leidendb.open(path, **resources).migrate())
 
 
-def _describe(found: Status, settings: dict[str, Any]) -> list[tuple[str, str]]:
+def _describe(found: Status, timeline: str, settings: dict[str, Any]) -> list[tuple[str, str]]:
     chosen = ", ".join(f"{name} {'none' if value is None else value}" for name, value in settings.items())
     commit = f"{found.commit_id}, at {found.committed_at:%F %T %Z}" if found.committed_at else "none"
     lines = [
         ("store", f"{found.path} (format {found.format_version})"),
+        *([("timeline", f"{timeline}, of {', '.join(found.timelines)}")] if found.timelines[1:] else []),
         ("settings", chosen),
         ("last commit", commit),
         ("rows", f"{found.rows:,}, and {found.rejected_rows:,} rejected"),

@@ -26,15 +26,16 @@ _FORMATS = {"": "table", "txt": "table", "csv": "csv", "json": "json", "parquet"
 @click.command()
 @flags.store_argument
 @click.argument("query")
+@flags.timeline_flag
 @flags.result_flags
-def sql(path: str, query: str, **shape: Any) -> None:
+def sql(path: str, query: str, timeline: str, **shape: Any) -> None:
     """Run a DuckDB query on the newest commit.
 
     Give - as the QUERY to read it from standard input. SHOW TABLES lists the relations. No query changes the store.
     """
-    store = leidendb.open(path)
+    store = leidendb.open(path).timeline(timeline)
     with _query_errors():
-        _write(store.path, store.sql(sys.stdin.read() if query == "-" else query), **shape)
+        write_result(store.path, store.sql(sys.stdin.read() if query == "-" else query), **shape)
 
 
 @click.command()
@@ -60,6 +61,7 @@ def sql(path: str, query: str, **shape: Any) -> None:
     help="Only starts and ends that have held; --since counts in confirmed_version.",
 )
 @click.option("--min-size", type=int, metavar="N", help="Only communities with this many members or more.")
+@flags.timeline_flag
 @flags.result_flags
 def events(
     path: str,
@@ -69,14 +71,15 @@ def events(
     include_open: bool,
     confirmed: bool,
     min_size: int | None,
+    timeline: str,
     **shape: Any,
 ) -> None:
     """List what happened to communities, in closed versions."""
-    store = leidendb.open(path)
+    store = leidendb.open(path).timeline(timeline)
     with _query_errors():
         read = partial(store.events, type=type, confirmed=confirmed, min_size=min_size)
         feed = read(since or 0, since_commit=since_commit, include_open=include_open)
-        _write(store.path, feed.events, limit=None, **shape)
+        write_result(store.path, feed.events, limit=None, **shape)
         if not include_open and (unsettled := len(read(feed.version, include_open=True).events)):
             logger.info(
                 "The open version has %s so far; --include-open shows it.", counted(unsettled, "event")
@@ -102,9 +105,10 @@ def events(
 @flags.store_argument
 @click.argument("community", type=int)
 @click.option("--at", metavar="TIME", help="Tell only what was known by this time. Default: all.")
-def explain(path: str, community: int, at: str | None) -> None:
+@flags.timeline_flag
+def explain(path: str, community: int, at: str | None, timeline: str) -> None:
     """Tell a community's origin, core, strength and end, in words."""
-    click.echo(leidendb.open(path).explain(community, at=at))
+    click.echo(leidendb.open(path).timeline(timeline).explain(community, at=at))
 
 
 @contextmanager
@@ -117,7 +121,7 @@ def _query_errors() -> Iterator[None]:
         raise click.ClickException(formats.printable_lines(str(error))) from error
 
 
-def _write(
+def write_result(
     root: Path,
     result: duckdb.DuckDBPyRelation,
     format: str | None,

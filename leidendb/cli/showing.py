@@ -48,9 +48,12 @@ def _names(_context: click.Context, _flag: click.Parameter, pairs: tuple[str, ..
     metavar="COL",
     help="Its column that names and colours the communities: a name, or a position counted from 1.",
 )
-def report(path: str, output: str, **options: Any) -> None:
+@flags.timeline_flag
+def report(path: str, output: str, timeline: str, **options: Any) -> None:
     """Draw the history as one HTML file that works offline, or as a figure."""
-    logger.info("Wrote %s. Open it in a browser.", leidendb.open(path).report(output, **options))
+    logger.info(
+        "Wrote %s. Open it in a browser.", leidendb.open(path).timeline(timeline).report(output, **options)
+    )
 
 
 @click.command()
@@ -72,9 +75,10 @@ def report(path: str, output: str, **options: Any) -> None:
     "--history", is_flag=True, help="Every version up to --at, as a dynamic GEXF that Gephi can play."
 )
 @flags.spreadsheet_flag
-def export(path: str, output: str, **options: Any) -> None:
+@flags.timeline_flag
+def export(path: str, output: str, timeline: str, **options: Any) -> None:
     """Write the graph at a time, with its communities, for Gephi and other tools."""
-    logger.info("Wrote %s.", leidendb.open(path).export(output, **options))
+    logger.info("Wrote %s.", leidendb.open(path).timeline(timeline).export(output, **options))
 
 
 @click.command()

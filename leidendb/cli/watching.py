@@ -31,6 +31,9 @@ _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 @click.option("--advance", is_flag=True, help="Let time pass with the clock, even when no rows come.")
 @click.option("--json", "as_json", is_flag=True, help="Log each commit as a line of JSON on standard output.")
 @click.option("--events", is_flag=True, help="Log each confirmed event as a line too.")
+@click.option(
+    "--timeline", default="main", metavar="NAME", help="The timeline of those events. Default: main."
+)
 @flags.setting_flags
 @read_flags
 @flags.database_flags

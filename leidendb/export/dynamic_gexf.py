@@ -23,6 +23,7 @@ from leidendb.progress import logger, progress
 from leidendb.steps import Duration
 from leidendb.store import catalog
 from leidendb.store.log import LogReader
+from leidendb.store.reading import Address
 from leidendb.store.version_bounds import Steps
 from leidendb.timeline.loader import Loader
 
@@ -85,7 +86,7 @@ _EDGES = _ELEMENTS.format(
 
 
 def export_history(
-    root: Path,
+    address: Address,
     path: str | os.PathLike[str],
     at: date | str | None,
     format: str | None,
@@ -96,7 +97,7 @@ def export_history(
             "--history writes GEXF only. Name a .gexf file, and drop the flags of other formats. "
             'For a table, use leidendb sql STORE "FROM membership" -o FILE.'
         )
-    with reading_into(root, path) as (database, draft):
+    with reading_into(address, path) as (database, draft):
         manifest, last = catalog.read_manifest(database), version_at(database, at)
         if manifest.head.first_time is None or manifest.head.last_time is None:
             raise SettingsError(
@@ -113,7 +114,7 @@ def export_history(
         )
         add_xml_ids(database)
         database.execute("CREATE TEMP TABLE change (src VARCHAR, dst VARCHAR, weight DOUBLE, version BIGINT)")
-        for changes in _edge_changes(root, manifest, steps, last):
+        for changes in _edge_changes(address.root, manifest, steps, last):
             database.from_arrow(changes).insert_into("change")
         with draft.open("wb") as file:
             for opening, query in ((_HEAD.format(timeformat), _NODES), ("</nodes>\n<edges>\n", _EDGES)):

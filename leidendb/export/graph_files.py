@@ -16,13 +16,14 @@ from leidendb.export.target import reading_into
 from leidendb.export.xml import DIALECTS, write_xml
 from leidendb.progress import logger
 from leidendb.store.catalog import Database
+from leidendb.store.reading import Address
 
 FORMATS = (*DIALECTS, "csv", "parquet", "graphrag")
 _COLUMNS = "src, dst, weight, one.community AS src_community, other.community AS dst_community"
 
 
 def export(
-    root: Path,
+    address: Address,
     path: str | os.PathLike[str],
     at: date | str | None,
     format: str | None,
@@ -40,7 +41,7 @@ def export(
         raise SettingsError(
             "--entities and --relationships are for GraphRAG. Add --format graphrag, or drop them."
         )
-    with reading_into(root, path) as (database, draft):
+    with reading_into(address, path) as (database, draft):
         version = load_version(database, at)
         if chosen == "graphrag":
             graphrag.load_index(database, Path(path).expanduser(), entities, relationships)

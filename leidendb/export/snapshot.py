@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from datetime import date
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from leidendb.errors import SettingsError
 from leidendb.export.target import reading
 from leidendb.steps import Calendar
 from leidendb.store import catalog
+from leidendb.store.reading import Address
 
 
 class Snapshot(NamedTuple):
@@ -63,8 +63,8 @@ def edges_with(database: catalog.Database, columns: str) -> pa.RecordBatchReader
     ).to_arrow_reader()
 
 
-def read_snapshot(root: Path, at: date | str | None) -> Snapshot:
-    with reading(root) as database:
+def read_snapshot(address: Address, at: date | str | None) -> Snapshot:
+    with reading(address) as database:
         load_version(database, at)
         nodes = database.sql("FROM node ORDER BY place").to_arrow_table()
         edges = edges_with(database, "one.place AS one, other.place AS other, weight").read_all()

@@ -3,37 +3,39 @@
 from __future__ import annotations
 
 import re
-from pathlib import Path
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as sql
 
 from leidendb.errors import SettingsError
 from leidendb.progress import logger
+from leidendb.settings import MAIN
 from leidendb.sources.spark.session import is_session
 from leidendb.sources.spark.tasks import read_parquet
 from leidendb.sql.feed import upgrade_advice
 from leidendb.store import catalog
 from leidendb.store.layout import INTERVALS, KINDS
-from leidendb.store.reading import connect
+from leidendb.store.reading import Address, connect_as_main
 
 _PRIVATE = ("vertex", "inner_pairs", "pair_ends")
 
 
-def create_views(root: Path, session: SparkSession, prefix: str) -> int:
+def create_views(address: Address, session: SparkSession, prefix: str) -> int:
     if not is_session(session):
         raise SettingsError(f"{session!r} is not a SparkSession. Give the session that is to have the views.")
     if not (isinstance(prefix, str) and re.fullmatch(r"([A-Za-z_][A-Za-z0-9_]*)?", prefix)):
         raise SettingsError(
             f"prefix {prefix!r} is invalid. Use letters, digits and underscores, as in calls_."
         )
-    with connect(root) as database:
+    with connect_as_main(address) as database:
         manifest = catalog.read_manifest(database)
         versions = database.sql("FROM versions").to_arrow_table()
         advice = upgrade_advice(database)
 
     def scan(kind: str) -> DataFrame:
-        paths = [root / file.path for file in manifest.files if file.kind == kind]
+        paths = [
+            address.root / one.path for one in manifest.files if (one.kind, one.timeline) == (kind, MAIN)
+        ]
         return read_parquet(session, paths, KINDS[kind].schema)
 
     def intervals(kind: str) -> DataFrame:

@@ -12,26 +12,26 @@ import duckdb
 from leidendb.errors import SettingsError, StoreError
 from leidendb.export.query_results import replacing
 from leidendb.store import catalog, layout
-from leidendb.store.reading import connect
+from leidendb.store.reading import Address, connect_as_main
 
 _STORE_PARTS = (layout.CATALOG, layout.LOCK, layout.HOLDER, layout.DATA, layout.CHECKPOINTS, layout.SCRATCH)
 
 
 @contextmanager
-def reading(root: Path) -> Iterator[catalog.Database]:
+def reading(address: Address) -> Iterator[catalog.Database]:
     try:
-        with connect(root) as database:
+        with connect_as_main(address) as database:
             yield database
     except duckdb.Error as error:
         raise StoreError(
-            f"{root} cannot be read: {catalog.first_line(error)} `leidendb check` looks for damage."
+            f"{address.root} cannot be read: {catalog.first_line(error)} `leidendb check` looks for damage."
         ) from error
 
 
 @contextmanager
-def reading_into(root: Path, path: str | os.PathLike[str]) -> Iterator[tuple[catalog.Database, Path]]:
+def reading_into(address: Address, path: str | os.PathLike[str]) -> Iterator[tuple[catalog.Database, Path]]:
     """Yields one commit of the store, and a draft that becomes `path` once it is whole."""
-    with replacing_outside(root, path) as draft, reading(root) as database:
+    with replacing_outside(address.root, path) as draft, reading(address) as database:
         yield database, draft
 
 

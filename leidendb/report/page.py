@@ -19,14 +19,15 @@ from leidendb.export.query_results import printable
 from leidendb.export.target import reading, reading_into
 from leidendb.report.content import Request, as_json, gather
 from leidendb.report.notebook import Report, ReportPath
-from leidendb.settings import as_text, whole_number
+from leidendb.settings import MAIN, as_text, whole_number
 from leidendb.store import catalog
+from leidendb.store.reading import Address
 
 _SCRIPTS = ("model", "timeline", "trends", "news", "network", "community", "search", "events", "main")
 
 
 def write_report(
-    root: Path,
+    address: Address,
     path: str | os.PathLike[str] | None,
     start: date | str | None,
     end: date | str | None,
@@ -43,12 +44,13 @@ def write_report(
         whole_number("community", community, 1, 2**53): printable(str(name))
         for community, name in (names or {}).items()
     }
-    request = Request(title or f"Communities of {root.name}", start, end, at_once, labels, nodes, label_by)
+    subject = address.root.name + ("" if address.timeline == MAIN else f", timeline {address.timeline}")
+    request = Request(title or f"Communities of {subject}", start, end, at_once, labels, nodes, label_by)
     if path is None:
-        with reading(root) as database:
+        with reading(address) as database:
             return Report(_page(database, request))
     extension = Path(path).suffix.lower()
-    with reading_into(root, path) as (database, draft):
+    with reading_into(address, path) as (database, draft):
         if extension not in (".html", ".htm", "", ".svg"):
             raise SettingsError(
                 f"A report cannot be written as {extension}. Name a file that ends in .html for the page, or in .svg "

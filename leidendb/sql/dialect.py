@@ -148,7 +148,7 @@ class CatalogDialect(default.DefaultDialect):
         return "main"
 
     def get_schema_names(self, connection: sqlalchemy.Connection, **options: Any) -> list[str]:
-        return ["main"]
+        return [name for (name,) in connection.exec_driver_sql("SELECT name FROM main.timelines")]
 
     def get_table_names(self, connection: Any, schema: str | None = None, **options: Any) -> list[str]:
         """The relations are views inside DuckDB, but tools that list only tables should find them."""

@@ -13,24 +13,6 @@ COMMENT ON COLUMN main.edges.source_id IS 'Its row in sources.';
 COMMENT ON COLUMN main.edges.line IS 'Its line or row in that source.';
 COMMENT ON COLUMN main.edges.until IS 'When it ends, if --until named a column; infinity if it lasts.';
 
-CREATE OR REPLACE VIEW main.commits AS
-FROM _leidendb.commits;
-COMMENT ON VIEW main.commits IS 'One row for each change to the log or to time.';
-COMMENT ON COLUMN main.commits.commit_id IS 'Counted from 1.';
-COMMENT ON COLUMN main.commits.committed_at IS 'When it was written.';
-COMMENT ON COLUMN main.commits.action IS 'ingest, advance, retract, forget, rebuild or recover.';
-COMMENT ON COLUMN main.commits.rows IS 'Rows that it added to edges.';
-COMMENT ON COLUMN main.commits.rejected_rows IS 'Rows that it added to rejected_rows.';
-COMMENT ON COLUMN main.commits.repeated_rows IS 'Rows that it dropped because their key was known, or by --on-overlap skip.';
-COMMENT ON COLUMN main.commits.versions IS 'The number of versions after it.';
-COMMENT ON COLUMN main.commits.replayed_from IS 'The first closed version that it rewrote; NULL if it rewrote none.';
-COMMENT ON COLUMN main.commits.first_time IS 'The time of the earliest row in the store after it.';
-COMMENT ON COLUMN main.commits.last_time IS 'The latest time in the store after it: of a row, or of an advance.';
-COMMENT ON COLUMN main.commits.release IS 'The release of leidendb that wrote it.';
-COMMENT ON COLUMN main.commits.retracted_rows IS 'Rows that it took out of edges.';
-COMMENT ON COLUMN main.commits.advanced_to IS 'The time that it advanced to; NULL if it made no advance.';
-COMMENT ON COLUMN main.commits.retracted_by IS 'The commit that took its advance back; for its rows, see sources.';
-
 CREATE OR REPLACE VIEW main.sources AS
 SELECT source_id, commit_id, source, kind, reading, rows, rejected_rows, reduced, repeated_rows, retracted_by
 FROM _leidendb.sources;

@@ -1,6 +1,9 @@
 -- The relations of the history. Each `_leidendb.*_files` view scans the Parquet files of one kind.
 -- Those of intervals are `open` or `sealed`; the rows of a sealed file have all ended, and need no join to the ends.
 
+CREATE OR REPLACE VIEW _leidendb.versions AS
+SELECT * EXCLUDE timeline FROM _leidendb.timeline_versions WHERE timeline = 'main';
+
 CREATE OR REPLACE VIEW _leidendb.membership AS
 SELECT node, community, valid_from, coalesce(opened.valid_to, ended.valid_to) AS valid_to, vertex
 FROM _leidendb.membership_open_files opened
@@ -18,9 +21,27 @@ FROM _leidendb.stats_sealed_files;
 
 CREATE OR REPLACE VIEW main.settings AS
 SELECT name, value FROM _leidendb.settings;
-COMMENT ON VIEW main.settings IS 'The settings that the store was created with.';
+COMMENT ON VIEW main.settings IS 'The settings that the timeline was created with.';
 COMMENT ON COLUMN main.settings.name IS 'The name of the setting.';
 COMMENT ON COLUMN main.settings.value IS 'Its value as text; NULL for none.';
+
+CREATE OR REPLACE VIEW main.commits AS
+FROM _leidendb.commits;
+COMMENT ON VIEW main.commits IS 'One row for each change to the log, to time or to the timelines.';
+COMMENT ON COLUMN main.commits.commit_id IS 'Counted from 1.';
+COMMENT ON COLUMN main.commits.committed_at IS 'When it was written.';
+COMMENT ON COLUMN main.commits.action IS 'ingest, advance, retract, forget, rebuild, recover, add timeline or drop timeline.';
+COMMENT ON COLUMN main.commits.rows IS 'Rows that it added to edges.';
+COMMENT ON COLUMN main.commits.rejected_rows IS 'Rows that it added to rejected_rows.';
+COMMENT ON COLUMN main.commits.repeated_rows IS 'Rows that it dropped because their key was known, or by --on-overlap skip.';
+COMMENT ON COLUMN main.commits.versions IS 'The number of versions after it; NULL before the timeline was added.';
+COMMENT ON COLUMN main.commits.replayed_from IS 'The first closed version that it rewrote; NULL if it rewrote none.';
+COMMENT ON COLUMN main.commits.first_time IS 'The time of the earliest row in the store after it.';
+COMMENT ON COLUMN main.commits.last_time IS 'The latest time in the store after it: of a row, or of an advance.';
+COMMENT ON COLUMN main.commits.release IS 'The release of leidendb that wrote it.';
+COMMENT ON COLUMN main.commits.retracted_rows IS 'Rows that it took out of edges.';
+COMMENT ON COLUMN main.commits.advanced_to IS 'The time that it advanced to; NULL if it made no advance.';
+COMMENT ON COLUMN main.commits.retracted_by IS 'The commit that took its advance back; for its rows, see sources.';
 
 CREATE OR REPLACE VIEW main.versions AS
 SELECT version, as_of, window_start, version < (SELECT max(version) FROM _leidendb.versions) AS closed,

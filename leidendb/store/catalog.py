@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import glob
 import math
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
@@ -17,16 +16,14 @@ import pyarrow as pa
 
 from leidendb.errors import SettingsError, StoreError
 from leidendb.kernels.processors import available_processors, processor_quota
-from leidendb.settings import Settings
+from leidendb.settings import MAIN, Settings
 from leidendb.sql import interface
 from leidendb.sql.quoting import identifier, literal, parquet_scan
 from leidendb.store import memory
 from leidendb.store.layout import (
-    BOOKKEEPING,
     CATALOG,
     DATA,
     FORMAT_VERSION,
-    INTERVALS,
     KINDS,
     TIME,
     File,
@@ -40,7 +37,6 @@ DAMAGE_ADVICE = (
     "`leidendb check` verifies a store."
 )
 _FEW_ROWS = 16
-_VIEWED = [kind for kind in KINDS if kind not in BOOKKEEPING]
 _SQL_TYPES = {
     TIME: "TIMESTAMPTZ",
     pa.string(): "VARCHAR",
@@ -79,11 +75,20 @@ def current_stamp(root: Path) -> Stamp:
     return Stamp(FORMAT_VERSION, str(root), interface.fingerprint())
 
 
+class TimelineHead(NamedTuple):
+    settings: Settings
+    versions: int = 0
+
+
 @dataclass(frozen=True)
 class Manifest:
-    settings: Settings
+    timelines: dict[str, TimelineHead]  # main comes first
     head: Head
     files: list[File]
+
+    @property
+    def settings(self) -> Settings:
+        return self.timelines[MAIN].settings
 
 
 def new_database(threads: int | None = None, memory_limit: str | None = None) -> Database:
@@ -201,12 +206,36 @@ def settings_from(stored: Mapping[str, Any]) -> Settings:
     return Settings(**{"steady": False, **stored})
 
 
+def timeline_names(database: Database) -> list[str]:
+    query = "SELECT DISTINCT timeline FROM _leidendb.timeline_settings ORDER BY 1"
+    return [MAIN, *(name for (name,) in database.execute(query).fetchall())]
+
+
+def require_timeline(root: Path, name: str, names: Collection[str]) -> None:
+    if not (isinstance(name, str) and name in names):
+        raise SettingsError(
+            f"{root} has no timeline {name!r}; it has {', '.join(names)}. `leidendb timeline add` makes one."
+        )
+
+
 def read_manifest(database: Database) -> Manifest:
+    """Of a catalog in this release's format."""
+    head = read_head(database)
+    timelines = {MAIN: TimelineHead(read_settings(database), head.versions)}
+    added = f"""SELECT timeline, list(name), list(value), any_value(versions) FROM _leidendb.timeline_settings
+        LEFT JOIN (FROM _leidendb.timeline_commits WHERE commit_id = {head.commit_id:d}) USING (timeline)
+        GROUP BY timeline ORDER BY timeline"""
+    for name, keys, values, versions in database.execute(added).fetchall():
+        timelines[name] = TimelineHead(settings_from(dict(zip(keys, values, strict=True))), versions or 0)
+    return Manifest(timelines, head, read_files(database))
+
+
+def read_head(database: Database) -> Head:
     newest = database.execute(
         "SELECT commit_id, epoch_us(committed_at), versions, epoch_us(first_time), epoch_us(last_time) "
         "FROM _leidendb.commits WHERE commit_id = (SELECT max(commit_id) FROM _leidendb.commits)"
     ).fetchall()
-    return Manifest(read_settings(database), Head(*newest[0]) if newest else Head(), read_files(database))
+    return Head(*newest[0]) if newest else Head()
 
 
 def verify(database: Database) -> None:
@@ -252,23 +281,12 @@ def plain_rows(rows: pa.Table) -> Iterator[tuple[object, ...]]:
     return zip(*(column.to_pylist() for column in columns), strict=True)
 
 
-def relisting(files: Sequence[File], added: Sequence[File], dropped: Collection[File]) -> list[str]:
-    """The statements that make `files` the files in use."""
-    statements = [linking(files)]
-    if dropped:
-        names = ", ".join(literal(file.path) for file in dropped)
-        statements.append(f"DELETE FROM _leidendb.files WHERE path IN ({names})")
-    if added:
-        statements.append(insertion("files", File._fields, added))
-    return statements
-
-
 def scan(root: Path, files: Sequence[File], kind: str) -> str:
     """A query for the rows of one kind among these files."""
-    return _scan(files, kind, lambda paths: parquet_scan(root / path for path in paths))
+    return scan_with(lambda paths: parquet_scan(root / path for path in paths), files, kind)
 
 
-def _scan(files: Sequence[File], kind: str, reader: Callable[[list[str]], str]) -> str:
+def scan_with(reader: Callable[[list[str]], str], files: Sequence[File], kind: str) -> str:
     by_format: dict[int, list[str]] = {}
     for file in files:
         if file.kind == kind:
@@ -287,62 +305,3 @@ def _no_rows(kind: str) -> str:
 
 def _null(field: pa.Field) -> str:
     return f"NULL::{_SQL_TYPES[field.type]} AS {identifier(field.name)}"
-
-
-def linking(files: Sequence[File]) -> str:
-    """A statement that points the views at the files.
-
-    The views run the text that this macro gives them. Unlike a view, it is replaced without opening any file.
-    """
-
-    def reader(paths: list[str]) -> str:
-        return (
-            f"read_parquet([{', '.join(literal(f'@/{path}') for path in paths)}], hive_partitioning = false)"
-        )
-
-    parts = {kind: _scan([file for file in files if not file.sealed], kind, reader) for kind in _VIEWED}
-    parts |= {
-        f"{kind}_sealed": _scan([file for file in files if file.sealed], kind, reader) for kind in INTERVALS
-    }
-    cases = " ".join(f"WHEN '{name}' THEN {literal(query)}" for name, query in parts.items())
-    return (
-        f"CREATE OR REPLACE MACRO _leidendb.scan(kind, folder) AS replace(CASE kind {cases} END, '@', folder)"
-    )
-
-
-def make_current(database: Database, root: Path, format_version: int) -> None:
-    """Upgrades a private copy to this release's tables and views, over the files under `root`."""
-    if format_version < FORMAT_VERSION:
-        from leidendb.migrations import upgrade
-
-        upgrade(database)
-    _make_file_views(database, root)
-    interface.install(database)
-    database.execute(linking(read_files(database)))
-    _restamp(database, root)
-
-
-def relocate(database: Database, root: Path) -> None:
-    """For a current catalog without files."""
-    _make_file_views(database, root)
-    _restamp(database, root)
-
-
-def _make_file_views(database: Database, root: Path) -> None:
-    # The views are made over no files, so that a damaged one fails only the queries that need it.
-    database.execute(linking([]))
-    # The path is absolute, since a view resolves others in its reader's folder.
-    folder = literal(literal(glob.escape(str(root)))[1:-1])
-    views = {kind: f"FROM query(_leidendb.scan('{kind}', {folder}))" for kind in _VIEWED}
-    for kind in INTERVALS:
-        views[f"{kind}_open"] = views.pop(kind)
-        views[f"{kind}_sealed"] = f"FROM query(_leidendb.scan('{kind}_sealed', {folder}))"
-        views[kind] = f"FROM _leidendb.{kind}_open_files UNION ALL FROM _leidendb.{kind}_sealed_files"
-    for name, query in views.items():
-        database.execute(f"CREATE OR REPLACE VIEW _leidendb.{name}_files AS {query}")
-
-
-def _restamp(database: Database, root: Path) -> None:
-    database.execute(
-        "UPDATE _leidendb.store SET format_version = ?, root = ?, interface = ?", [*current_stamp(root)]
-    )

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from leidendb.progress import progress
 from leidendb.results import Check, counted
+from leidendb.settings import MAIN
 from leidendb.store import catalog, disk
 from leidendb.store.layout import KINDS, File
+from leidendb.store.reading import Address, connect_as_main
 from leidendb.store.transaction import cleanup
 
 _OVERLAPS = """
@@ -66,8 +69,27 @@ SELECT leaving.number AS src, member.number AS dst FROM leaving JOIN member USIN
 """
 
 
-def check(root: Path, database: catalog.Database, samples: int | None) -> Check:
-    """Checks every file, and promise 2 and the levels in `samples` evenly spaced versions (None for all)."""
+def check(address: Address, samples: int | None) -> Check:
+    """Checks every file, and promise 2 and the levels in `samples` evenly spaced versions (None for all).
+
+    Main stands for the whole store, with all its timelines.
+    """
+    with connect_as_main(Address(address.root)) as database:
+        names = catalog.timeline_names(database)
+        catalog.require_timeline(*address, names)
+        found = _check_files(address.root, database)
+    if found.faults:
+        return found
+    versions, faults = 0, []
+    for name in names if address.timeline == MAIN else [address.timeline]:
+        with connect_as_main(Address(address.root, name)) as database:
+            checked, own = _check_history(database, samples)
+        versions += checked
+        faults += own if name == MAIN else [f"timeline {name}: {fault}" for fault in own]
+    return replace(found, versions=versions, faults=faults)
+
+
+def _check_files(root: Path, database: catalog.Database) -> Check:
     with catalog.opening(root):
         catalog.verify(database)
     manifest = catalog.read_manifest(database)
@@ -87,13 +109,16 @@ def check(root: Path, database: catalog.Database, samples: int | None) -> Check:
             f"data/ has {counted(len(strays), 'file')} that the catalog does not list; unless a writer is at work, "
             "they may hold rows of later commits, which `leidendb recover` reads"
         )
-    if faults:
-        return Check(len(manifest.files), 0, faults, notes)
+    return Check(len(manifest.files), 0, faults, notes)
 
+
+def _check_history(database: catalog.Database, samples: int | None) -> tuple[int, list[str]]:
+    """How many versions were rebuilt, and the faults."""
+    manifest, faults = catalog.read_manifest(database), []
     newest = manifest.head.versions
     numbering = "SELECT count(*), count(DISTINCT version), coalesce(max(version), 0) FROM versions"
     if database.execute(numbering).fetchone() != (newest,) * 3:
-        return Check(len(manifest.files), 0, [f"the versions are not numbered 1 to {newest}"], notes)
+        return 0, [f"the versions are not numbered 1 to {newest}"]
     for kind, key in (("membership", "node"), ("leaves", "node"), ("tree", "community")):
         if overlaps := database.execute(_OVERLAPS.format(kind=kind, key=key)).fetchall()[0][0]:
             faults.append(f"{overlaps:,} rows of {kind} overlap another row of their {key}")
@@ -105,7 +130,7 @@ def check(root: Path, database: catalog.Database, samples: int | None) -> Check:
                 found = _level_faults(database, version)
             faults += [f"version {version}: {fault}" for fault in found]
             count(1)
-    return Check(len(manifest.files), len(chosen), faults, notes)
+    return len(chosen), faults
 
 
 def _damage(root: Path, file: File) -> str | None:

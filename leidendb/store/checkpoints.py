@@ -85,7 +85,9 @@ def _write(stored: StoredTimeline, kind: str, version: int, owners: dict[str, Ar
         return 1
 
     transaction = stored.transaction
-    transaction.in_background(lambda: transaction.add_file(kind, version, version, write))
+    transaction.in_background(
+        lambda: transaction.add_file(kind, version, version, write, timeline=stored.name)
+    )
 
 
 def _read(stored: StoredTimeline, file: File) -> dict[str, Arrays] | None:

@@ -114,5 +114,5 @@ class NewestCommit:
             self.was_replaced = (
                 self._head.commit_id > 0 and not database.execute(query, self._head[:2]).fetchall()
             )
-            self._seen, self._head = seen, catalog.read_manifest(database).head
+            self._seen, self._head = seen, catalog.read_head(database)
         return True

@@ -24,11 +24,11 @@ def cut_history(stored: StoredTimeline, first_dropped: int) -> None:
     for file in reaching:
         if file.first < first_dropped:
             rows = intervals.until(file.kind, log.read_whole(transaction.root, file), first_dropped - 1)
-            intervals.add(transaction, file.kind, file.first, first_dropped - 1, rows)
+            intervals.add(transaction, stored.name, file.kind, file.first, first_dropped - 1, rows)
     transaction.drop(reaching)
 
 
-def compact(transaction: Transaction, open_version: int, thorough: bool = False) -> None:
+def compact(transaction: Transaction, thorough: bool = False) -> None:
     """Unless `thorough`, a row is rewritten only when its file at least doubles, which keeps commits cheap."""
     if thorough:
         with catalog.opening(transaction.root):
@@ -39,7 +39,8 @@ def compact(transaction: Transaction, open_version: int, thorough: bool = False)
     _merge(transaction, transaction.files_of("log"), thorough)
     try:
         _merge(transaction, transaction.files_of("rejected"), thorough)
-        _compact_history(transaction, open_version, thorough)
+        for name in transaction.timelines:
+            _compact_history(StoredTimeline(transaction, name), thorough)
     except StoreError as error:
         if thorough:
             raise
@@ -47,11 +48,13 @@ def compact(transaction: Transaction, open_version: int, thorough: bool = False)
         logger.warning("Small files are not being merged. %s", error)
 
 
-def _compact_history(transaction: Transaction, open_version: int, thorough: bool) -> None:
+def _compact_history(stored: StoredTimeline, thorough: bool) -> None:
+    transaction = stored.transaction
+
     def closed() -> dict[tuple[str, bool], list[File]]:
         found = defaultdict(list)
-        for file in transaction.files:
-            if file.last < open_version and file.kind in HISTORY:
+        for file in stored.files_of(*HISTORY):
+            if file.last < stored.versions:
                 found[file.kind, file.sealed].append(file)
         return found
 
@@ -80,7 +83,7 @@ def _merge(transaction: Transaction, files: list[File], thorough: bool) -> None:
         if kind == "log":
             log.append(transaction, rows)
         else:
-            intervals.add(transaction, kind, *span, intervals.in_order(kind, rows))
+            intervals.add(transaction, group[0].timeline, kind, *span, intervals.in_order(kind, rows))
         transaction.drop(group)
 
 

@@ -13,9 +13,11 @@ import pyarrow.parquet as pq
 from leidendb.errors import StoreError
 from leidendb.progress import logger
 from leidendb.results import counted
+from leidendb.sql.interface import for_timeline
 from leidendb.store import damage, disk, intervals
 from leidendb.store.files import FileAccess
 from leidendb.store.layout import CATALOG, CHECKPOINTS, DATA, HISTORY, HOLDER, KINDS, LOCK, SCRATCH
+from leidendb.store.stored_timeline import StoredTimeline
 from leidendb.store.transaction import Transaction, cleanup
 
 Scrub = Callable[[pa.Table], pa.Table]
@@ -38,18 +40,22 @@ class Erasure(FileAccess):
         ):
             if not (new := scrub(rows := self.read(file))).equals(rows):
                 self.replace(file, new)
-        # A fingerprint is a hash of the members' ids. One that is NULL is computed when it is read.
-        if trees := self.transaction.files_of("tree"):
-            query = "SELECT DISTINCT community, valid_from FROM _leidendb.tree_rows_holding(?)"
-            holding = intervals.ids(*self.transaction.database.execute(query, [nodes]).fetchnumpy().values())
+        for name in self.transaction.timelines:
+            self._drop_fingerprints(StoredTimeline(self.transaction, name), nodes)
+
+    def _drop_fingerprints(self, stored: StoredTimeline, nodes: Sequence[str]) -> None:
+        """A fingerprint is a hash of the members' ids. One that is NULL is computed when it is read."""
+        if not (trees := stored.files_of("tree")):
+            return
+        query = for_timeline(
+            stored.name, "SELECT DISTINCT community, valid_from FROM _leidendb.tree_rows_holding(?)"
+        )
+        holding = intervals.ids(*self.transaction.database.execute(query, [nodes]).fetchnumpy().values())
         for file in trees:
             rows = self.read(file)
-            stale = np.isin(intervals.ids_of("tree", rows), holding)
-            place, prints = (
-                rows.column_names.index("fingerprint"),
-                pc.if_else(stale, None, rows["fingerprint"]),
-            )
-            if not (new := rows.set_column(place, "fingerprint", prints)).equals(rows):
+            prints = pc.if_else(np.isin(intervals.ids_of("tree", rows), holding), None, rows["fingerprint"])
+            new = rows.set_column(rows.column_names.index("fingerprint"), "fingerprint", prints)
+            if not new.equals(rows):
                 self.replace(file, new)
 
     def finish(self, scrub: Scrub, scrub_text: Callable[[str], str]) -> None:

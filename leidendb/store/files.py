@@ -39,7 +39,14 @@ class FileAccess:
         self.transaction.drop([file])
         if file.kind == "log":
             return log.append(self.transaction, rows)
-        intervals.add(self.transaction, file.kind, file.first, file.last, intervals.in_order(file.kind, rows))
+        intervals.add(
+            self.transaction,
+            file.timeline,
+            file.kind,
+            file.first,
+            file.last,
+            intervals.in_order(file.kind, rows),
+        )
         return None
 
     def copy_in(self, root: Path, file: File) -> None:

@@ -23,15 +23,17 @@ SEAL_ROWS = 8_192  # fewer ended rows than this are not worth a file of their ow
 _SAMPLE = 1_024  # rows; enough to tell which of two times varies more
 
 
-def add(transaction: Transaction, kind: str, first: int, last: int, rows: pa.Table) -> None:
+def add(
+    transaction: Transaction, timeline: str | None, kind: str, first: int, last: int, rows: pa.Table
+) -> None:
     """Adds rows of any kind of the history, which come in that kind's order."""
     if kind in INTERVALS and len(rows) - rows["valid_to"].null_count >= min(SEAL_ROWS, len(rows)) > 0:
         ended = rows["valid_to"].is_valid()
         sealed, rows = rows.filter(ended), rows.filter(pc.invert(ended))
         span = pc.min(sealed["valid_from"]).as_py(), pc.max(sealed["valid_to"]).as_py()
-        _write(transaction, kind, *span, sealed, sealed=True)
+        _write(transaction, timeline, kind, *span, sealed, sealed=True)
     if len(rows):
-        _write(transaction, kind, first, last, rows, sealed=False)
+        _write(transaction, timeline, kind, first, last, rows, sealed=False)
 
 
 def in_order(kind: str, rows: pa.Table) -> pa.Table:
@@ -55,10 +57,17 @@ def fold_ends(transaction: Transaction, kind: str, opened: list[File], ends: lis
             found = pa.array(valid_to[place], mask=ended_ids[place] != own)
             rows = _with_valid_to(rows, pc.coalesce(rows["valid_to"], found))
         if len(rows) - rows["valid_to"].null_count >= log.FILE_ROWS // 8:
-            add(transaction, kind, first, last, in_order(kind, rows.filter(rows["valid_to"].is_valid())))
+            add(
+                transaction,
+                opened[0].timeline,
+                kind,
+                first,
+                last,
+                in_order(kind, rows.filter(rows["valid_to"].is_valid())),
+            )
             rows = rows.filter(rows["valid_to"].is_null())
         kept.append(rows)
-    add(transaction, kind, first, last, in_order(kind, pa.concat_tables(kept)))
+    add(transaction, opened[0].timeline, kind, first, last, in_order(kind, pa.concat_tables(kept)))
     transaction.drop([*opened, *ends])
 
 
@@ -73,7 +82,15 @@ def until(kind: str, rows: pa.Table, last: int) -> pa.Table:
     )
 
 
-def _write(transaction: Transaction, kind: str, first: int, last: int, rows: pa.Table, sealed: bool) -> None:
+def _write(
+    transaction: Transaction,
+    timeline: str | None,
+    kind: str,
+    first: int,
+    last: int,
+    rows: pa.Table,
+    sealed: bool,
+) -> None:
     def write(path: Path) -> int:
         if "node" not in rows.column_names or len(rows) <= disk.SMALL_GROUP:
             return disk.write_parquet(path, KINDS[kind].schema, [rows])
@@ -82,7 +99,7 @@ def _write(transaction: Transaction, kind: str, first: int, last: int, rows: pa.
         with closing(read_ahead(cells, lambda _: transaction.threads > 1)) as groups:
             return disk.write_parquet(path, KINDS[kind].schema, groups, "node")
 
-    transaction.add_file(kind, first, last, write, sealed=sealed)
+    transaction.add_file(kind, first, last, write, sealed=sealed, timeline=timeline)
 
 
 def _cells(chosen: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> Iterator[np.ndarray]:

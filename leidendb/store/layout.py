@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 CATALOG = "catalog.duckdb"
 LOCK = "writer.lock"
@@ -31,6 +31,7 @@ class File(NamedTuple):
     sha256: str
     format: int = FORMAT_VERSION  # that it was written in; it lacks the columns of later ones
     sealed: bool = False  # a file of intervals that have all ended
+    timeline: str | None = None  # whose history or checkpoint it is
 
 
 class Kind(NamedTuple):

@@ -6,13 +6,34 @@ import os
 import re
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import duckdb
 
 from leidendb.errors import SettingsError
-from leidendb.sql.quoting import literal
-from leidendb.store import catalog
+from leidendb.settings import MAIN
+from leidendb.sql.quoting import identifier, literal
+from leidendb.store import catalog, views
 from leidendb.store.layout import CATALOG
+
+_AS_MAIN = """
+DELETE FROM _leidendb.files WHERE timeline <> {name};
+UPDATE _leidendb.files SET timeline = 'main' WHERE timeline = {name};
+DELETE FROM _leidendb.timeline_versions WHERE timeline <> {name};
+UPDATE _leidendb.timeline_versions SET timeline = 'main';
+DELETE FROM _leidendb.settings;
+INSERT INTO _leidendb.settings SELECT name, value FROM _leidendb.timeline_settings WHERE timeline = {name};
+UPDATE _leidendb.commits SET versions = NULL, replayed_from = NULL;
+UPDATE _leidendb.commits whole SET versions = own.versions, replayed_from = own.replayed_from
+FROM _leidendb.timeline_commits own WHERE timeline = {name} AND own.commit_id = whole.commit_id
+"""
+
+
+class Address(NamedTuple):
+    """Where a history is."""
+
+    root: Path
+    timeline: str = MAIN
 
 
 def locate(path: str | os.PathLike[str]) -> Path:
@@ -51,8 +72,27 @@ def connect(path: str | os.PathLike[str]) -> catalog.Database:
             # A store that was moved, is of an older format or lacks a file. It may be read-only.
             database.execute("USE memory")
             catalog.copy_tables(database, "published")
-            catalog.make_current(database, root, stamp.format_version)
+            views.make_current(database, root, stamp.format_version)
     database.execute(f"SET GLOBAL TimeZone = {literal(catalog.read_settings(database).timezone)}")
+    return database
+
+
+def connect_in_schema(address: Address) -> catalog.Database:
+    """For users' queries: a name without a schema is the timeline's, and the other timelines are there too."""
+    database = connect(address.root)
+    if address.timeline != MAIN:
+        catalog.require_timeline(*address, catalog.timeline_names(database))
+        database.execute(f"USE memory.{identifier(address.timeline)}")
+    return database
+
+
+def connect_as_main(address: Address) -> catalog.Database:
+    """For our own queries, which are written for main: this copy of the catalog has the timeline in its place."""
+    database = connect(address.root)
+    if address.timeline != MAIN:
+        catalog.require_timeline(*address, catalog.timeline_names(database))
+        database.execute(_AS_MAIN.format(name=literal(address.timeline)))
+        database.execute(views.linking([MAIN], catalog.read_files(database)))
     return database
 
 

@@ -73,5 +73,6 @@ def status(root: Path, database: catalog.Database, max_lag: str | None, max_reje
         files=len(files),
         bytes=sum(map(damage.size, root.rglob("*.*"))),
         problems=problems,
+        timelines=[*manifest.timelines],
         **found._asdict(),
     )

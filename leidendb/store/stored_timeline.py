@@ -9,7 +9,11 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from leidendb.settings import MAIN
+from leidendb.sql.interface import for_timeline
+from leidendb.sql.quoting import literal
 from leidendb.store import log
+from leidendb.store.catalog import TimelineHead, insertion
 from leidendb.store.layout import HISTORY, File
 from leidendb.store.transaction import Transaction
 
@@ -51,21 +55,33 @@ class StoredLevels(NamedTuple):
 class StoredTimeline:
     """Its queries see the last commit, and none of this transaction's changes."""
 
-    def __init__(self, transaction: Transaction) -> None:
-        self.transaction, self.settings = transaction, transaction.settings
-        self.versions = transaction.head.versions
+    def __init__(self, transaction: Transaction, name: str) -> None:
+        self.transaction, self.name = transaction, name
+        self.settings, self.versions = transaction.timelines[name]
 
     def files_of(self, *kinds: str) -> list[File]:
-        return self.transaction.files_of(*kinds)
+        return [file for file in self.transaction.files_of(*kinds) if file.timeline == self.name]
 
     def verify(self) -> None:
         for file in self.files_of(*HISTORY):
             log.verified(self.transaction.root, file)
 
     def replace_versions(self, first: int, rows: pa.Table | None = None) -> None:
-        self.transaction.drop_versions(first)
+        if first <= self.versions:
+            own = f"timeline = {literal(self.name)} AND version >= {first:d}"
+            self.transaction.run(f"DELETE FROM _leidendb.timeline_versions WHERE {own}")
         if rows is not None:
-            self.transaction.insert("versions", rows)
+            self.transaction.insert(
+                "timeline_versions", rows.append_column("timeline", pa.repeat(self.name, len(rows)))
+            )
+
+    def record_commit(self, versions: int, replayed_from: int | None) -> None:
+        """Main's figures are part of the commit's own row."""
+        self.transaction.timelines[self.name] = TimelineHead(self.settings, versions)
+        if self.name != MAIN:
+            row = self.name, self.transaction.head.commit_id + 1, versions, replayed_from
+            columns = "timeline", "commit_id", "versions", "replayed_from"
+            self.transaction.run(insertion("timeline_commits", columns, [row]))
 
     def version_records(self, first: int, last: int) -> Arrays:
         """Each one's `version`, `commit_id`, `digest` and `basis`."""
@@ -79,7 +95,7 @@ class StoredTimeline:
         """The nodes up to that version, by vertex. The log cannot tell: a token sorts otherwise than its name did."""
         query = """SELECT DISTINCT vertex, node FROM _leidendb.membership
             WHERE vertex >= ? AND valid_from <= ? ORDER BY 1"""
-        rows = self.transaction.database.sql(query, params=[first_vertex, version])
+        rows = self.transaction.database.sql(for_timeline(self.name, query), params=[first_vertex, version])
         return rows.to_arrow_table()["node"].cast(pa.large_string()).combine_chunks()
 
     def levels(self, version: int) -> StoredLevels:
@@ -106,7 +122,7 @@ class StoredTimeline:
                 yield StoredChange(version, *(_rows_of(table, version) for table in tables))
 
     def _arrays(self, query: str, **parameters: int) -> Arrays:
-        return self.transaction.database.execute(query, parameters).fetchnumpy()
+        return self.transaction.database.execute(for_timeline(self.name, query), parameters).fetchnumpy()
 
 
 def _rows_of(table: Arrays, version: int) -> Arrays:

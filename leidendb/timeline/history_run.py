@@ -11,6 +11,7 @@ from leidendb.errors import StoreError
 from leidendb.kernels.threads import team_size
 from leidendb.progress import logger, progress
 from leidendb.read_ahead import read_ahead
+from leidendb.settings import MAIN
 from leidendb.store import checkpoints, compaction
 from leidendb.store.layout import HISTORY
 from leidendb.store.log import LogReader
@@ -134,11 +135,14 @@ class HistoryRun:
         """Takes the follower to version `last`, and yields the versions in which the graph changed."""
         if follower.version >= last:
             return
+        name = self._stored.name
         wanted = checkpoints.waypoints(self._steps.count) if with_waypoints else ()
         waypoints = sorted(at for at in wanted if at > follower.version)
         loads = map(follower.load, follower.loader.rows(self._log, self._steps, follower.version + 1, last))
         with (
-            progress(task, "versions", last - follower.version) as count,
+            progress(
+                task if name == MAIN else f"{task} ({name})", "versions", last - follower.version
+            ) as count,
             closing(read_ahead(loads, lambda one: team_size(self._threads, 2 * one.rows) > 1)) as loaded,
         ):
             for one in loaded:

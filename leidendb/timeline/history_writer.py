@@ -118,7 +118,7 @@ class HistoryWriter:
         for name in kinds:
             if _length(tables[name]):
                 rows = self._table(name, tables.pop(name))
-                intervals.add(self._transaction, name, segment.first, segment.last, rows)
+                intervals.add(self._transaction, self._stored.name, name, segment.first, segment.last, rows)
 
     def finish(self, basis: int | np.ndarray, commit_id: int | np.ndarray) -> np.ndarray:
         """Writes the rows of `versions`, and ends the last segment. Returns their digests."""

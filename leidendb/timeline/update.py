@@ -1,9 +1,11 @@
-"""Brings a timeline up to date with the log: finds its first version that differs, and has it written from there."""
+"""Brings the timelines up to date with the log: finds the first version of each that differs, and writes from there."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
+from leidendb.errors import LeidenDBError
+from leidendb.settings import MAIN
 from leidendb.store import checkpoints, compaction
 from leidendb.store.stored_timeline import StoredTimeline
 from leidendb.store.transaction import Transaction
@@ -19,37 +21,59 @@ class Update(NamedTuple):
 
 
 class Updater:
-    """Keeps the follower warm from one commit to the next. After a failed commit it must be thrown away."""
+    """Keeps the followers warm from one commit to the next. After a failed commit it must be thrown away."""
 
     def __init__(self) -> None:
         self._followers: dict[str, Follower] = {}
 
     def update(
         self, current: Transaction, span: tuple[int, int] | None, since: int | None, threads: int | None
-    ) -> Update:
+    ) -> dict[str, Update]:
         """The log now spans these instants, and its rows differ from `since` on."""
-        stored = StoredTimeline(current)
-        if span is None:
-            self._followers.clear()
-            checkpoints.drop_from(stored, 0)
-            compaction.cut_history(stored, 1)
-            stored.replace_versions(1)
-            return Update(0, 1 if stored.versions else None)
+        self._followers = {
+            name: one for name, one in self._followers.items() if span and name in current.timelines
+        }
+        updates = {}
+        for name in current.timelines:
+            stored = StoredTimeline(current, name)
+            try:
+                updates[name] = self._follow(stored, span, since, threads) if span else _emptied(stored)
+            except LeidenDBError as error:
+                if name == MAIN:
+                    raise
+                raise type(error)(
+                    f"Timeline {name}: {error} Nothing was committed, to any timeline."
+                ) from error
+            stored.record_commit(*updates[name])
+        return updates
+
+    def _follow(
+        self, stored: StoredTimeline, span: tuple[int, int], since: int | None, threads: int | None
+    ) -> Update:
         steps = Steps(stored.settings, *span)
         first, replayed_from = _first_to_write(stored, steps, since)
         if first <= steps.count:
             from leidendb.timeline.history_run import HistoryRun  # and with it the engine
 
             run = HistoryRun(stored, steps, threads)
-            self._followers["main"] = run.rewrite(first, self._followers.pop("main", None))
+            self._followers[stored.name] = run.rewrite(first, self._followers.pop(stored.name, None))
         return Update(steps.count, replayed_from)
+
+
+def _emptied(stored: StoredTimeline) -> Update:
+    checkpoints.drop_from(stored, 0)
+    compaction.cut_history(stored, 1)
+    stored.replace_versions(1)
+    return Update(0, 1 if stored.versions else None)
 
 
 def _first_to_write(stored: StoredTimeline, steps: Steps, since: int | None) -> tuple[int, int | None]:
     """The first version to compute, and the same again if it was closed."""
-    if not stored.versions:
+    first_time = stored.transaction.head.first_time
+    if first_time is None:
         return 1, None
-    if steps.version_of(stored.transaction.head.first_time) != 1:  # all are numbered anew
+    # All are numbered anew; or it was just added, and a reader of the feed may know a dropped one of its name.
+    if steps.version_of(first_time) != 1 or not stored.versions:
         return 1, 1
     first = stored.versions + 1 if steps.count >= stored.versions else steps.count
     if since is not None:

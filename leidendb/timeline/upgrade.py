@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from leidendb.progress import logger
+from leidendb.settings import MAIN
 from leidendb.sql.feed import upgrade_advice
 from leidendb.store.stored_timeline import StoredTimeline
 from leidendb.store.transaction import Transaction
@@ -20,7 +21,7 @@ def upgrade_history(transaction: Transaction) -> bool:
     from leidendb.timeline.history_run import HistoryRun
 
     steps = Steps(transaction.settings, head.first_time, head.last_time)
-    HistoryRun(StoredTimeline(transaction), steps, None).complete()
+    HistoryRun(StoredTimeline(transaction, MAIN), steps, None).complete()
     transaction.publish()
     logger.info("The stored versions of %s now have strengths and confirmed events.", transaction.root)
     return True

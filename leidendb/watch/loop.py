@@ -15,7 +15,7 @@ from leidendb.log.admission.intake import Policy
 from leidendb.progress import logger
 from leidendb.results import Commit
 from leidendb.sources.protocol import as_given
-from leidendb.steps import Calendar
+from leidendb.steps import Calendar, now
 from leidendb.store.commit_records import NewestCommit
 from leidendb.store.transaction import Resources, explained
 from leidendb.store.transaction.lock import holder
@@ -33,7 +33,7 @@ class Watch:
     sources: Watched
     resources: Resources
     policy: Policy
-    clock: Calendar | None  # given if time is to advance with the clock
+    steps: Callable[[], list[Calendar]] | None  # of the timelines, if time is to advance with the clock
     on_commit: Callable[[Commit], object] | None
     stop: Event
     on_change: Callable[[], object] | None = None  # after any commit, another writer's too
@@ -53,12 +53,12 @@ class Watch:
         try:
             self._follow_store()
             # Taken first: a step must not close on rows that arrived while the sources were read.
-            now = self.clock and self.clock.instant("now")
+            looked = now()
             due = self.sources.due()
             for attempts in [[one] for one in due] if self.sources.one_at_a_time else [due]:
                 self._ingest(attempts)
-            if self.clock and now and self.sources.all_reachable:
-                self._advance(int(self.clock.boundaries(now, now)[0]))
+            if self.steps and self.sources.all_reachable:
+                self._advance(max(int(one.boundaries(looked, looked)[0]) for one in self.steps()))
         except (StoreError, InputError) as error:
             self._reports.update("store", f"{error} The watch goes on.")
         else:

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
+from typing import Any
 
 from leidendb.errors import StoreError
 from leidendb.log import changes, retraction
 from leidendb.log.admission.intake import Policy
+from leidendb.log.admission.summed_rows import require_steps_fit
 from leidendb.log.forgetting import Forgetting
 from leidendb.results import Commit, Compaction
-from leidendb.settings import Settings
+from leidendb.settings import MAIN, Settings, beside_main, on_log_of, require_same
 from leidendb.sources.protocol import Sources
 from leidendb.steps import now
-from leidendb.store import checkpoints, commit_records, compaction, memory
-from leidendb.store.catalog import Database, Head
+from leidendb.store import checkpoints, commit_records, compaction, memory, timelines
+from leidendb.store.catalog import Database, Head, read_manifest
 from leidendb.store.commit_records import Change
 from leidendb.store.layout import KINDS
 from leidendb.store.transaction import Resources, Transaction, transaction
@@ -46,7 +48,13 @@ class Writer:
 
     def adopt(self, root: Path, other: Database, resources: Resources, action: str = "rebuild") -> Commit:
         with self.transaction(resources) as current:
-            return self.commit(current, changes.adopt(current, root, other, action), resources)
+            change = changes.adopt(current, root, other, action)
+            for name, timeline in read_manifest(other).timelines.items():
+                if name != MAIN:
+                    settings = on_log_of(current.settings, timeline.settings)
+                    require_steps_fit(root, other, settings)
+                    timelines.add(current, name, settings)
+            return self.commit(current, change, resources)
 
     def forget(self, nodes: Sequence[str], with_rows: bool, resources: Resources) -> Commit:
         with self.transaction(resources) as current:
@@ -60,11 +68,26 @@ class Writer:
             forgetting.finish()
             return commit
 
+    def add_timeline(self, name: str, wanted: Mapping[str, Any], resources: Resources) -> None:
+        with self.transaction(resources) as current:
+            if isinstance(name, str) and name in current.timelines:
+                require_same(current.timelines[name].settings, wanted, f"The timeline {name}")
+                return
+            settings = beside_main(current.settings, wanted)
+            require_steps_fit(self._root, current.database, settings)
+            timelines.add(current, name, settings)
+            self.commit(current, Change("add timeline"), resources)
+
+    def drop_timeline(self, name: str, resources: Resources) -> Commit:
+        with self.transaction(resources) as current:
+            timelines.drop(current, name)
+            return self.commit(current, Change("drop timeline"), resources)
+
     def compact(self, resources: Resources, grace: timedelta | None) -> Compaction:
         with self.transaction(resources) as current:
             before = len(current.files_of(*KINDS))
             sweep(self._root, current.database)
-            compaction.compact(current, current.head.versions, thorough=True)
+            compaction.compact(current, thorough=True)
             current.grace = current.grace if grace is None else grace
             current.publish()
             return Compaction(before, len(current.files_of(*KINDS)))
@@ -87,7 +110,7 @@ class Writer:
                     return
 
     def commit(self, current: Transaction, change: Change | None, resources: Resources) -> Commit:
-        """Brings the history up to date with the log as `current` has it, and publishes both."""
+        """Brings every timeline up to date with the log as `current` has it, and publishes them together."""
         if change is None:
             return Commit(None, current.head.versions)
         old, span = current.head, changes.time_span(current, change.advanced_to, change.retracted_advances)
@@ -95,9 +118,9 @@ class Writer:
         updater = warm[1] if warm and warm[0] == old else Updater()
         del warm
         memory.give_back(change.rows)
-        versions, replayed_from = updater.update(current, span, change.since, resources.threads)
+        versions, replayed_from = updater.update(current, span, change.since, resources.threads)[MAIN]
         with memory.handed_over(change.rows):
-            compaction.compact(current, versions)
+            compaction.compact(current)
         head = Head(old.commit_id + 1, now(), versions, *(span or (None, None)))
         commit_records.add(current, head, change, replayed_from)
         current.publish()

@@ -61,8 +61,8 @@ def test_a_wrong_membership_is_found_although_its_checksum_holds(filled, edit, f
 @pytest.mark.parametrize(
     ("statement", "fault"),
     [
-        ("UPDATE _leidendb.versions SET edges = 5", "are stored as (6, 5, 2), but are (6, 6, 2)"),
-        ("DELETE FROM _leidendb.versions", "not numbered 1 to 1"),
+        ("UPDATE _leidendb.timeline_versions SET edges = 5", "are stored as (6, 5, 2), but are (6, 6, 2)"),
+        ("DELETE FROM _leidendb.timeline_versions", "not numbered 1 to 1"),
     ],
 )
 def test_a_wrong_catalog_is_found(filled, statement, fault):

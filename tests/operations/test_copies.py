@@ -6,7 +6,6 @@ import pytest
 
 import leidendb
 from leidendb.kernels import disk_cache
-from leidendb.store import catalog
 from leidendb.store.layout import CATALOG
 from tests.commands import run
 from tests.operations.support import contents
@@ -68,6 +67,8 @@ def test_a_new_store_is_the_same_with_and_without_a_cached_catalog(tmp_path, mon
         with duckdb.connect(store.path / CATALOG, read_only=True) as database:
             views = database.sql("SELECT sql FROM duckdb_views() WHERE NOT internal ORDER BY view_name")
             schemas.append([text.replace(str(store.path), "") for (text,) in views.fetchall()])
-        monkeypatch.setattr(catalog, "make_current", lambda *_, **__: pytest.fail("it was made again"))
+        monkeypatch.setattr(
+            "leidendb.store.views.make_current", lambda *_, **__: pytest.fail("it was made again")
+        )
     assert schemas[0] == schemas[1]
     assert b"first-of-all" not in (tmp_path / "second" / CATALOG).read_bytes()

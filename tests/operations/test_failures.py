@@ -27,6 +27,7 @@ CHANGES = {
     "retraction": lambda store: store.retract(source_id=2),
     "replacement": lambda store: store.ingest(table(ROWS[125:]), on_overlap="replace"),
     "forgetting": lambda store: store.forget(NODE, rows=True),
+    "timeline": lambda store: store.add_timeline("weekly", step="1w", window="1w"),
 }
 # The others take the same steps, and more of them.
 EACH_CHANGE = pytest.mark.parametrize(

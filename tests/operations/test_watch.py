@@ -189,8 +189,8 @@ def test_what_a_restored_backup_lacks_is_read_again(store, inbox, tmp_path):
 
 
 def test_time_advances_once_for_each_step_of_the_clock(tmp_path, inbox, monkeypatch):
-    store, clock, instant = leidendb.create(tmp_path / "store", window="2d"), ["2024-01-01"], Calendar.instant
-    monkeypatch.setattr(Calendar, "instant", lambda self, at: instant(self, clock[0] if at == "now" else at))
+    store, clock = leidendb.create(tmp_path / "store", window="2d"), ["2024-01-01"]
+    monkeypatch.setattr("leidendb.watch.loop.now", lambda: Calendar("1d", "UTC").instant(clock[0]))
 
     def script():
         assert (yield) == []

@@ -97,3 +97,13 @@ def test_sums_are_exact_in_the_loaders_unit(low, high, rows_each):
     assert totals == [sum(map(units, row)) for row in weights]
     assert (rounded > 0).all()
     assert np.bincount(positions).max() == rows_each
+
+
+def test_no_timeline_may_cut_a_sum(store, tmp_path):
+    with pytest.raises(leidendb.SettingsError, match="cannot be cut into 6h steps"):
+        store.add_timeline("fine", step="6h")
+    assert store.add_timeline("coarse", step="1w").status().versions == 1
+    other = leidendb.create(tmp_path / "other")
+    other.add_timeline("fine", step="6h")
+    with pytest.raises(leidendb.InputError, match="the timeline fine cannot cut those into 6h steps"):
+        other.ingest(Summed((day(0, 4), day(0, 8), "a", "b")))

@@ -51,6 +51,7 @@ def test_the_manual_lists_every_relation_macro_and_column(store):
         name: re.findall(r"`(\w+)`", columns)
         for name, columns in re.findall(r"^\| `(.+?)` \|.*\| (.*) \|$", MANUAL, re.M)
     }
+    listed["timelines"] += vars(leidendb.Settings())
     ours = "database_name = current_database() AND schema_name = 'main' AND NOT internal"
     query = f"""SELECT view_name FROM duckdb_views() WHERE {ours}
         UNION SELECT function_name FROM duckdb_functions() WHERE {ours}"""

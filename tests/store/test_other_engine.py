@@ -98,7 +98,7 @@ def as_format_1_left_it(store):
     """Without confirmed events or counts of pairs, as just after the catalog's migration."""
     with duckdb.connect(str(store.path / CATALOG)) as database:
         database.execute("DELETE FROM _leidendb.files WHERE kind = 'confirmed'")
-        database.execute("UPDATE _leidendb.versions SET pairs = NULL, basis = NULL")
+        database.execute("UPDATE _leidendb.timeline_versions SET pairs = NULL, basis = NULL")
         database.execute("UPDATE _leidendb.store SET interface = ''")
     return leidendb.open(store.path)
 

@@ -58,6 +58,8 @@ class Intake:
                 else:
                     self._read(source, stamp)
         self.staging.flush()
+        for arrival in self.book.arrivals.values():
+            summed_rows.require_timelines_fit(arrival, self.staging.transaction)
         change = self._admit() if self.book.arrivals else None
         unread_sources.tell(self.book, self._unread)
         return change

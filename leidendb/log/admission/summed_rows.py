@@ -24,6 +24,7 @@ from leidendb.steps import Calendar
 from leidendb.store import catalog, log, source_records
 from leidendb.store.catalog import Database
 from leidendb.store.source_records import Part
+from leidendb.store.transaction import Transaction
 from leidendb.store.version_bounds import Steps
 
 FAULT = "falls among adds that were summed on Spark, and cannot cancel only some of them"
@@ -48,9 +49,7 @@ def require_steps_fit(root: Path, database: Database, settings: Settings) -> Non
     old, first, last = manifest.settings, manifest.head.first_time, manifest.head.last_time
     if first is None or last is None or not source_records.parts(database, reduced=True, retracted=False):
         return
-    starts = Calendar(old.step, old.timezone).boundaries(first, last)
-    new = Steps(settings, int(starts[0]), int(starts[-1]) - 1)
-    if not np.isin(new.start(np.arange(2, new.count + 1)), starts).all():
+    if not _is_made_of(settings, old, first, last):
         raise SettingsError(
             f"The log of {root} is reduced to one row for each pair and {old.step} step in {old.timezone}, so "
             f"it cannot be cut into {settings.step} steps in {settings.timezone}. Use a step made of whole "
@@ -61,6 +60,25 @@ def require_steps_fit(root: Path, database: Database, settings: Settings) -> Non
 def summed_receipts(book: ReceiptBook, **filters: object) -> list[Receipt]:
     standing = book.stored_receipts(reduced=True, retracted=False, **filters) if book.any_reduced else []
     return [one for one in standing if one.source_id not in book.retracted]
+
+
+def require_timelines_fit(arrival: Arrival, current: Transaction) -> None:
+    for name, timeline in current.timelines.items():
+        if (
+            arrival.reduced
+            and arrival.span
+            and not _is_made_of(timeline.settings, current.settings, *arrival.span)
+        ):
+            raise InputError(
+                f"{arrival.name}: Spark sums its rows for each {current.settings.step} step, and the timeline {name} "
+                f"cannot cut those into {timeline.settings.step} steps. Ingest it without Spark, or drop {name}."
+            )
+
+
+def _is_made_of(settings: Settings, summed_by: Settings, first: int, last: int) -> bool:
+    starts = Calendar(summed_by.step, summed_by.timezone).boundaries(first, last)
+    steps = Steps(settings, int(starts[0]), int(starts[-1]) - 1)
+    return bool(np.isin(steps.start(np.arange(2, steps.count + 1)), starts).all())
 
 
 def folded_rows(book: ReceiptBook) -> int:

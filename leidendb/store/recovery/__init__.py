@@ -12,9 +12,9 @@ import pyarrow.parquet as pq
 
 from leidendb.errors import StoreError
 from leidendb.results import counted
-from leidendb.settings import Settings, as_text
+from leidendb.settings import MAIN, Settings
 from leidendb.sql.quoting import literal
-from leidendb.store import catalog
+from leidendb.store import catalog, timelines, views
 from leidendb.store.catalog import Database
 from leidendb.store.layout import CATALOG, DATA, File
 from leidendb.store.recovery.saved_rows import SavedRows
@@ -39,9 +39,9 @@ class Salvage:
         """Fills an empty database, with the help of an empty folder."""
         records = self._records
         database.execute(f"SET temp_directory = {literal(folder / 'spill')}")
-        catalog.make_current(database, self._root, format_version=0)
-        settings = as_text(records.settings or wanted)
-        database.execute(catalog.insertion("settings", ("name", "value"), settings.items()))
+        views.make_current(database, self._root, format_version=0)
+        for name, settings in {MAIN: records.settings or wanted, **records.timelines}.items():
+            database.execute(timelines.settings_statements(name, settings))
         for table in TABLES:
             _insert(database, table, records.tables[table])
         saved = SavedRows(self._root, records, database, folder)
@@ -51,7 +51,7 @@ class Salvage:
         if records.settings is None:
             self.losses.append(
                 "The settings are lost. The new store has those that were given, and otherwise the defaults; "
-                "`leidendb rebuild` changes them."
+                "`leidendb rebuild` changes them. If there were further timelines, add them again."
             )
         unknown = self._stand_in_for_receipts(database, saved)
         shortfalls = self._correct_receipts(database, saved)

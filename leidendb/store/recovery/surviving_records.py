@@ -13,7 +13,7 @@ import duckdb
 import pyarrow as pa
 
 from leidendb.errors import LeidenDBError
-from leidendb.settings import Settings
+from leidendb.settings import MAIN, Settings
 from leidendb.store import catalog, damage
 from leidendb.store.layout import CATALOG, DATA, SCRATCH, File
 from leidendb.store.reading import connect
@@ -32,6 +32,7 @@ class Records:
     files: list[File] = field(default_factory=list)  # in use
     replaced: set[str] = field(default_factory=set)  # were in use, and may hold the rows of a damaged file
     is_last: bool = False  # True if later files can only be from a commit that was never made
+    timelines: dict[str, Settings] = field(default_factory=dict)  # those that were added
 
     @cached_property
     def commit_id(self) -> int:
@@ -88,13 +89,15 @@ def _from_catalog(root: Path) -> Records | None:
         return None
     # Each commit of format 2 ends with a journal file. Format 1 has only the sign of a crash.
     is_last = any(file.kind == "journal" for file in manifest.files) or (root / SCRATCH).exists()
-    return Records(manifest.settings, tables, manifest.files, replaced, is_last)
+    added = {name: one.settings for name, one in manifest.timelines.items() if name != MAIN}
+    return Records(manifest.settings, tables, manifest.files, replaced, is_last, added)
 
 
 def _from_journal(root: Path, newest: str, states: dict[str, State], older: Records | None) -> Records:
     state = states[newest]
     catalog.require_known_format(root, state.format)
     records = Records(catalog.settings_from(state.settings), files=state.files)
+    records.timelines = {name: catalog.settings_from(one) for name, one in (state.timelines or {}).items()}
     whole = [file.path for file in state.files if file.kind == "journal" and damage.is_whole(root, file)]
     for name in [*whole, newest]:
         for table, rows in commit_journal.read(root / name)[1].items():

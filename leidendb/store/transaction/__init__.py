@@ -17,8 +17,8 @@ import pyarrow as pa
 from leidendb.errors import LeidenDBError, StoreError
 from leidendb.kernels.processors import available_processors
 from leidendb.progress import logger
-from leidendb.settings import Settings, as_text
-from leidendb.store import catalog, damage, disk
+from leidendb.settings import MAIN, Settings, as_text
+from leidendb.store import catalog, damage, disk, views
 from leidendb.store.catalog import Database, Head, Manifest
 from leidendb.store.layout import (
     CATALOG,
@@ -60,7 +60,7 @@ class Transaction:
         self.root, self.threads, self._draft = root, threads, draft
         self._adding: Future[object] | None = None
         manifest = draft.manifest()
-        self.settings, self.head, self._files = manifest.settings, manifest.head, list(manifest.files)
+        self.timelines, self.head, self._files = dict(manifest.timelines), manifest.head, list(manifest.files)
         self.grace = cleanup.GRACE
         self.erasing = False  # leave no trace of what is replaced, on disk or in the catalog's free blocks
         self.missing = damage.missing(root, self.files)
@@ -68,6 +68,11 @@ class Transaction:
         self._rows: dict[str, list[pa.Table]] = defaultdict(list)
         self._edits: list[tuple[str, Parameters]] = []
         self._memo: Memo = {}
+
+    @property
+    def settings(self) -> Settings:
+        """Those of main, by which the log reads and admits rows."""
+        return self.timelines[MAIN].settings
 
     @property
     def database(self) -> Database:
@@ -112,6 +117,7 @@ class Transaction:
         write: Callable[[Path], int],
         format: int | None = None,
         sealed: bool = False,
+        timeline: str | None = None,
     ) -> File | None:
         """Lists the file that `write` makes, unless it reports no rows. A copy keeps its `format`.
 
@@ -125,7 +131,7 @@ class Transaction:
         if not (rows := write(path)):
             path.unlink()
             return None
-        content = rows, path.stat().st_size, disk.checksum(path), format or FORMAT_VERSION, sealed
+        content = rows, path.stat().st_size, disk.checksum(path), format or FORMAT_VERSION, sealed, timeline
         self._files.append(file := File(name, kind, int(first), int(last), *content))
         return file
 
@@ -149,10 +155,9 @@ class Transaction:
         else:
             editor.change(lambda database: catalog.insert(database, table, rows))
 
-    def drop_versions(self, first: int) -> None:
-        """Before their new rows are inserted."""
-        if first <= self.head.versions:
-            self._draft.editor.run(f"DELETE FROM _leidendb.versions WHERE version >= {first:d}")
+    def run(self, *statements: str) -> None:
+        """Changes the catalog at once, in order with the inserts. The journal's tables need `edit` instead."""
+        self._draft.editor.run(*statements)
 
     def edit(self, statement: str, parameters: Parameters = ()) -> None:
         """Changes rows of the catalog. The statement runs in `publish`, after the inserts."""
@@ -188,7 +193,10 @@ class Transaction:
         dropped = self._published - set(self.files)
 
         paths = [self.root / file.path for file in added]
-        statements = [*retirement.statements(dropped), *catalog.relisting(self.files, added, dropped)]
+        statements = [
+            *retirement.statements(dropped),
+            *views.relisting(self.timelines, self.files, added, dropped),
+        ]
         editor.caught_up()
         # The disk works while DuckDB does.
         synced = editor.start(lambda: [*map(disk.sync, [*paths, *{path.parent for path in paths}])])
@@ -214,14 +222,14 @@ class Transaction:
             rows = commit_journal.new_rows(tables)
         else:
             rows = commit_journal.stored_rows(self._draft.editor.caught_up(), first)
-        entries = commit_journal.entries(self.settings, self.files, former, rows)
+        entries = commit_journal.entries(self.timelines, self.files, former, rows)
         self.add_parquet("journal", first, newest, [entries])
 
     def _manifest_after(self, tables: Mapping[str, pa.Table]) -> Manifest:
         head = self.head
         if commits := tables.get("commits"):
             head = Head(*(commits[name].cast(pa.int64())[-1].as_py() for name in Head._fields))
-        return Manifest(self.settings, head, sorted(self.files))
+        return Manifest(self.timelines, head, sorted(self.files))
 
 
 @contextmanager
@@ -234,7 +242,7 @@ def transaction(root: Path, resources: Resources) -> Iterator[Transaction]:
             if (stamp := draft.stamp).is_current(root):
                 yield _started(root, draft, resources)
                 return
-            catalog.make_current(database, root, stamp.format_version)
+            views.make_current(database, root, stamp.format_version)
             Transaction(root, draft).publish()
         if stamp.format_version < FORMAT_VERSION:
             logger.info("Migrated %s from format %d to %d.", root, stamp.format_version, FORMAT_VERSION)
@@ -254,7 +262,7 @@ def initialize(root: Path, settings: Settings, resources: Resources) -> bool:
         if (root / CATALOG).exists():
             return False
         with Draft(root, database).filled(blank_catalog(root, database)) as draft:
-            catalog.relocate(database, root)
+            views.relocate(database, root)
             database.execute(catalog.insertion("settings", ("name", "value"), as_text(settings).items()))
             draft.close()
             draft.publish()

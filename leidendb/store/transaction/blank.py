@@ -8,7 +8,7 @@ from pathlib import Path
 import duckdb
 
 from leidendb.kernels.disk_cache import Entry, digest
-from leidendb.store import catalog
+from leidendb.store import views
 from leidendb.store.catalog import Database
 from leidendb.store.transaction.draft import Draft
 
@@ -22,7 +22,7 @@ def blank_catalog(root: Path, database: Database) -> bytes:
     if content := entry and entry.read():
         return content
     with Draft(root, database).empty() as draft:
-        catalog.make_current(database, Path(), format_version=0)
+        views.make_current(database, Path(), format_version=0)
         content = draft.take()
     if entry:
         entry.write(content)

@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from leidendb.settings import Settings, as_text
-from leidendb.store.catalog import Database, plain_rows
+from leidendb.settings import MAIN, as_text
+from leidendb.store.catalog import Database, TimelineHead, plain_rows
 from leidendb.store.layout import FORMAT_VERSION, KINDS, File
 
 TABLES = ("commits", "sources", "forgotten")  # each has the column commit_id
@@ -31,6 +31,7 @@ class State(NamedTuple):
     settings: dict[str, str | None]
     files: list[File]  # of rows, and the journal's earlier files
     parent: str | None  # the journal file that was the newest before this one
+    timelines: dict[str, dict[str, str | None]] | None = None  # the settings of those that were added
 
 
 def first_commit(journals: Sequence[File], changed: int, newest: int) -> int:
@@ -62,12 +63,16 @@ def stored_rows(database: Database, first: int) -> list[tuple[str, str]]:
 
 
 def entries(
-    settings: Settings, files: Sequence[File], former: Sequence[File], rows: list[tuple[str, str]]
+    timelines: Mapping[str, TimelineHead],
+    files: Sequence[File],
+    former: Sequence[File],
+    rows: list[tuple[str, str]],
 ) -> pa.Table:
     """`former` are the journal's files before this transaction."""
     parent = max(former, key=lambda file: file.last).path if former else None
     kept = [file for file in files if file.kind in (*ROW_KINDS, "journal")]
-    state = State(FORMAT_VERSION, time.time_ns(), as_text(settings), kept, parent)
+    settings = {name: as_text(timeline.settings) for name, timeline in timelines.items()}
+    state = State(FORMAT_VERSION, time.time_ns(), settings.pop(MAIN), kept, parent, settings)
     columns = zip(("state", json.dumps(state._asdict())), *rows, strict=True)
     return pa.table([*columns], schema=KINDS["journal"].schema)
 

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from leidendb.sql.quoting import literal
-from leidendb.store import catalog, disk
+from leidendb.store import catalog, disk, views
 from leidendb.store.catalog import Database, Manifest, Stamp
 from leidendb.store.layout import CATALOG, FORMAT_VERSION, SCRATCH
 from leidendb.store.transaction.editor import Editor
@@ -115,7 +115,7 @@ class Draft:
             fresh = self._path.with_suffix(".fresh")
             self._attach(fresh, "fresh", _NEW_OPTIONS)
             catalog.copy_tables(self.database, "draft")
-            catalog.make_current(self.database, self._root, FORMAT_VERSION)
+            views.make_current(self.database, self._root, FORMAT_VERSION)
             self.database.execute(
                 "CHECKPOINT fresh; CHECKPOINT draft; USE memory; DETACH fresh; DETACH draft"
             )

@@ -1,0 +1,20 @@
+"""Several timelines on one log."""
+
+from alembic import op
+
+revision = "3"
+down_revision = "2"
+
+# The settings of main, and its figures for each commit, stay in the tables `settings` and `commits`.
+TIMELINES = """
+CREATE TABLE _leidendb.timeline_settings (timeline VARCHAR, name VARCHAR, value VARCHAR);
+CREATE TABLE _leidendb.timeline_commits (timeline VARCHAR, commit_id BIGINT, versions INTEGER, replayed_from INTEGER);
+CREATE TABLE _leidendb.timeline_versions AS SELECT 'main' AS timeline, * FROM _leidendb.versions;
+DROP TABLE _leidendb.versions;
+ALTER TABLE _leidendb.files ADD COLUMN timeline VARCHAR;
+UPDATE _leidendb.files SET timeline = 'main' WHERE kind NOT IN ('log', 'rejected', 'journal', 'retired')
+"""
+
+
+def upgrade() -> None:
+    op.get_bind().exec_driver_sql(TIMELINES)
