@@ -47,6 +47,8 @@ lint: .venv/.has-dev ## Run ruff on all code, and mypy and the check of layers o
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	@echo 'Only store/, sql/ and migrations/ may name the private schema:'
+	! grep -rn --include='*.py' --include='*.sql' --exclude-dir=store --exclude-dir=sql --exclude-dir=migrations _leidendb leidendb
 
 bench: .venv/.has-bench ## Run the benchmarks of the whole ingest and of the engine
 	$(BIN)/python -m benchmarks.ingest

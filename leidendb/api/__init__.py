@@ -19,7 +19,6 @@ from leidendb.errors import SettingsError, StoreError
 from leidendb.results import Commit, Recovery
 from leidendb.settings import Settings, changed, require_same
 from leidendb.store import catalog
-from leidendb.store.layout import CATALOG
 from leidendb.store.reading import connect, locate
 from leidendb.store.transaction import Resources, discard_if_empty, explained, initialize, instances
 
@@ -130,7 +129,7 @@ def _adopted(
 
 def _require_unused(path: StrPath, action: str) -> None:
     # An empty store is what a killed attempt leaves, and may be filled.
-    if (locate(path) / CATALOG).exists() and Store(path).status().commit_id:
+    if catalog.exists(locate(path)) and Store(path).status().commit_id:
         raise StoreError(f"{path} is a store already. Name a new folder to {action} into.")
 
 
@@ -143,7 +142,7 @@ def provisional(path: StrPath, settings: Mapping[str, Any], **resources: Any) ->
             f"{root} is a file, and is not a leidendb store. A store is a folder, and is named before its sources."
         )
     had_folder = root.exists()
-    made = not (root / CATALOG).exists() and initialize(
+    made = not catalog.exists(root) and initialize(
         root, changed(Settings(), settings), checked_resources(**resources)
     )
     try:

@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import duckdb
 
-from leidendb.errors import SettingsError, StoreError
-from leidendb.settings import MAIN, Settings, whole_number
+from leidendb.errors import SettingsError
+from leidendb.settings import MAIN, whole_number
 from leidendb.store import catalog
-from leidendb.store.layout import CATALOG, FORMAT_VERSION, SCRATCH, SPILL
 from leidendb.store.reading import Address, connect_as_main, locate
-from leidendb.store.transaction import Resources, instances, transaction
+from leidendb.store.transaction import Resources, relinked_settings
 
 if TYPE_CHECKING:
     from leidendb.writer import Writer
@@ -31,8 +28,7 @@ class ReadHandle:
     def _reading(self, connect: Callable[[Address], catalog.Database] = connect_as_main) -> catalog.Database:
         """A connection is kept until there is a newer commit."""
         catalog.require_store(self.path)
-        file = (self.path / CATALOG).stat()
-        identity = file.st_ino, file.st_ctime_ns, file.st_size
+        identity = catalog.file_identity(self.path)
         way = None if self._address.timeline == MAIN else connect  # for main, all give the same
         if way not in self._readers or self._readers[way][0] != identity:
             self._readers[way] = identity, connect(self._address)
@@ -52,27 +48,13 @@ class Handle(ReadHandle):
         super().__init__(Address(locate(path)))
         self._resources = checked_resources(threads, memory_limit, wait)
         self._writer: Writer | None = None
-        self.settings = _relinked_settings(self.path, self._resources.threads)
+        self.settings = relinked_settings(self.path, self._resources.threads)
 
     def _writing(self) -> Writer:
         from leidendb.writer import Writer
 
         self._writer = self._writer or Writer(self.path, self.settings)
         return self._writer
-
-
-def _relinked_settings(root: Path, threads: int | None) -> Settings:
-    """Reads the settings, and points a moved or copied catalog at its own files for plain DuckDB clients."""
-    with (
-        instances.borrowed(threads, None, root / SCRATCH / SPILL) as database,
-        catalog.published(database, root) as stamp,
-    ):
-        settings = catalog.read_settings(database)
-    if stamp.root != str(root) and stamp.format_version == FORMAT_VERSION and os.access(root, os.W_OK):
-        # A store that is busy or cannot be written is relinked in memory by each reader instead.
-        with suppress(StoreError), transaction(root, Resources(wait=0)):
-            pass
-    return settings
 
 
 def checked_resources(threads: int | None, memory_limit: str | None, wait: float | None) -> Resources:

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from leidendb.errors import StoreError
 from leidendb.sql.dialect import CatalogDialect, Connection
-from leidendb.store.layout import CATALOG
+from leidendb.store import catalog
 from leidendb.store.reading import callers_table, connect, locate
 
 _WRITES = (duckdb.StatementType.CREATE, duckdb.StatementType.INSERT)
@@ -31,24 +31,20 @@ class LeidenDialect(CatalogDialect):
 
 class _StoreConnection(Connection):
     def __init__(self, path: str) -> None:
-        self._catalog = locate(path) / CATALOG
-        self._seen = self._catalog_now()  # taken first, so that a commit meanwhile shows as a change
+        self._root = locate(path)
+        self._seen = catalog.file_identity(
+            self._root
+        )  # taken first, so that a commit meanwhile shows as a change
         super().__init__(connect(path))
 
     def is_outdated(self) -> bool:
-        return self._catalog_now() != self._seen
+        return catalog.file_identity(self._root) != self._seen
 
     def unread_table(self) -> str | None:
         """A table of the caller's that is not temporary, if the last thing done here was to write."""
         with suppress(duckdb.Error):
             if any(one.type in _WRITES for one in self.database.extract_statements(self.last_statement)[-1:]):
                 return callers_table(self.database)
-        return None
-
-    def _catalog_now(self) -> object:
-        with suppress(OSError):
-            status = self._catalog.stat()
-            return status.st_ino, status.st_mtime_ns, status.st_size
         return None
 
 

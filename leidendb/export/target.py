@@ -14,8 +14,6 @@ from leidendb.export.query_results import replacing
 from leidendb.store import catalog, layout
 from leidendb.store.reading import Address, connect_as_main
 
-_STORE_PARTS = (layout.CATALOG, layout.LOCK, layout.HOLDER, layout.DATA, layout.CHECKPOINTS, layout.SCRATCH)
-
 
 @contextmanager
 def reading(address: Address) -> Iterator[catalog.Database]:
@@ -39,7 +37,7 @@ def replacing_outside(root: Path, path: str | os.PathLike[str]) -> AbstractConte
     if path == "-":
         raise SettingsError("This cannot go to standard output. Name a file.")
     target = Path(path).expanduser().resolve()
-    if any(target.is_relative_to(root / part) for part in _STORE_PARTS):
+    if layout.is_inside(root, target):
         raise SettingsError(f"{path} belongs to the store itself. Name a file outside it.")
     if target.is_dir():
         raise SettingsError(f"{path} is a folder. Name a file.")

@@ -168,8 +168,20 @@ def require_known_format(root: Path, format_version: int) -> None:
         )
 
 
+def exists(root: Path) -> bool:
+    return (root / CATALOG).is_file()
+
+
+def file_identity(root: Path) -> object:
+    """Differs once the catalog has been replaced, by a commit or a restore. None if there is no catalog."""
+    with suppress(OSError):
+        status = (root / CATALOG).stat()
+        return status.st_ino, status.st_ctime_ns, status.st_size
+    return None
+
+
 def require_store(root: Path) -> None:
-    if not (root / CATALOG).is_file():
+    if not exists(root):
         refuse_remains(root)
         raise StoreError(
             f"{root} is not a leidendb store. Check the path, or make one with `leidendb ingest`."

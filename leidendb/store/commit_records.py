@@ -12,7 +12,7 @@ from leidendb._version import __version__
 from leidendb.sql.quoting import among
 from leidendb.store import catalog
 from leidendb.store.catalog import Database, Head
-from leidendb.store.layout import CATALOG, TIME
+from leidendb.store.layout import TIME
 from leidendb.store.transaction import Transaction
 
 # What a rebuilt store takes from the other's catalog. All of it then belongs to its first commit.
@@ -106,8 +106,7 @@ class NewestCommit:
 
     def has_changed(self) -> bool:
         catalog.require_store(self._root)
-        status = (self._root / CATALOG).stat()
-        if (seen := (status.st_ino, status.st_ctime_ns)) == self._seen:
+        if (seen := catalog.file_identity(self._root)) == self._seen:
             return False
         with catalog.new_database(threads=1) as database, catalog.published(database, self._root):
             query = "FROM _leidendb.commits WHERE commit_id = ? AND epoch_us(committed_at) = ?"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -17,6 +18,13 @@ SCRATCH = "scratch"  # exists only while a writer works, so a leftover one marks
 SPILL = "spill"  # inside it
 
 TIME = pa.timestamp("us", "UTC")
+
+
+def is_inside(root: Path, path: Path) -> bool:
+    """Whether the store itself uses that path."""
+    return any(
+        path.is_relative_to(root / part) for part in (CATALOG, LOCK, HOLDER, DATA, CHECKPOINTS, SCRATCH)
+    )
 
 
 class File(NamedTuple):

@@ -1,4 +1,4 @@
-"""How clearly a community's edges show it to be a group. `_leidendb.strength` in confirmed.sql is the same in SQL.
+"""How clearly a community's edges show it to be a group. sql/confirmed.sql has the same formula.
 
 Pairs are counted, not weights, or one busy friendship would pass for a group.
 """

@@ -273,6 +273,20 @@ def initialize(root: Path, settings: Settings, resources: Resources) -> bool:
     return True
 
 
+def relinked_settings(root: Path, threads: int | None) -> Settings:
+    """Reads the settings, and points a moved or copied catalog at its own files for plain DuckDB clients."""
+    with (
+        instances.borrowed(threads, None, root / SCRATCH / SPILL) as database,
+        catalog.published(database, root) as stamp,
+    ):
+        settings = catalog.read_settings(database)
+    if stamp.root != str(root) and stamp.format_version == FORMAT_VERSION and os.access(root, os.W_OK):
+        # A store that is busy or cannot be written is relinked in memory by each reader instead.
+        with suppress(StoreError), transaction(root, Resources(wait=0)):
+            pass
+    return settings
+
+
 def discard_if_empty(root: Path, keep_folder: bool) -> None:
     """Takes back `initialize`, unless some writer has committed since. Each step leaves a store or a vacant folder."""
     with suppress(OSError, LeidenDBError):
