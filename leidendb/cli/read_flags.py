@@ -17,11 +17,30 @@ def _choice(name: str, text: str) -> Callable[[Any], Any]:
 
 _FLAGS: list[Callable[[Any], Any]] = [
     click.option("--src", metavar="COL", help="Column of one end: a name, or a position counted from 1."),
-    click.option("--dst", metavar="COL", help="Column of the other end."),
+    click.option(
+        "--dst", metavar="COL", multiple=True, help="Column of the other end. Repeat it for a row for each."
+    ),
+    click.option(
+        "--dst-separator",
+        metavar="TEXT",
+        multiple=True,
+        help="What stands between several ids in one dst cell, as ';'. Repeatable.",
+    ),
+    click.option(
+        "--null-id",
+        metavar="TEXT",
+        multiple=True,
+        help="An id that means unknown, as NA, and makes no edge. Repeatable.",
+    ),
     click.option(
         "--src-prefix", metavar="TEXT", help="Put before each src id, as user:, for two kinds of node."
     ),
-    click.option("--dst-prefix", metavar="TEXT", help="Put before each dst id, as item:."),
+    click.option(
+        "--dst-prefix",
+        metavar="TEXT",
+        multiple=True,
+        help="Put before each dst id, as item:. One for each --dst, or one for all.",
+    ),
     click.option("--time", metavar="COL", help="Column of the times."),
     click.option(
         "--until", metavar="COL", help="Column of the times at which edges end; an empty one lasts."

@@ -21,7 +21,7 @@ Lines = NDArray[np.int64]
 
 CHUNK_ROWS = 1 << 20
 CHUNK_BYTES = 64 << 20
-_KEPT_CHARACTERS = 1_000
+KEPT_CHARACTERS = 1_000  # of a rejected row
 
 
 class Chunk(NamedTuple):
@@ -43,7 +43,7 @@ class Origin(NamedTuple):
 
 def rejects(lines: Lines, reason: str | Values, content: Values) -> pa.Table:
     reasons = pa.repeat(reason, len(lines)) if isinstance(reason, str) else reason
-    return pa.table([lines, reasons, pc.utf8_slice_codeunits(content, 0, _KEPT_CHARACTERS)], schema=REJECTED)
+    return pa.table([lines, reasons, pc.utf8_slice_codeunits(content, 0, KEPT_CHARACTERS)], schema=REJECTED)
 
 
 def gather(tables: Iterable[pa.Table | None]) -> pa.Table | None:

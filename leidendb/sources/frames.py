@@ -16,7 +16,16 @@ from leidendb.errors import InputError
 from leidendb.progress import logger
 from leidendb.sources.chunks import Origin, to_chunks
 from leidendb.sources.columns.column_layout import Layout
-from leidendb.sources.columns.values import A_LIST, AN_OBJECT, cell_text, decoded, shown, text_bytes
+from leidendb.sources.columns.values import (
+    A_LIST,
+    NESTED,
+    byte_range,
+    cell_text,
+    decoded,
+    nested_text,
+    shown,
+    text_bytes,
+)
 from leidendb.sources.options import ReadOptions
 from leidendb.sources.protocol import Batch, ReadContext, Receipt, Source, identity_of
 from leidendb.sources.table_reader import TableReader
@@ -55,7 +64,10 @@ class FrameSource(Source):
             digest = _Digest()
             batches = self._digested(digest, stack)
             identity = identity_of(digest.value(), reader.at)
-            if (earlier := context.receipts(identity)) and context.resume(earlier[0]):
+            earlier = context.receipts(identity)
+            if not earlier and digest.lists:  # releases that read no lists did not look into them
+                earlier = context.receipts(identity_of(digest.value(with_lists=False), reader.at))
+            if earlier and context.resume(earlier[0]):
                 return
             yielded = False
             for batch in reader.read(to_chunks(batches)):
@@ -126,9 +138,7 @@ def _from_pandas(frame: Any) -> pa.Table:
 
 
 def _as_written(value: object) -> str:
-    if isinstance(value, list | dict | tuple | set | np.ndarray):
-        return AN_OBJECT if isinstance(value, dict) else A_LIST
-    return cell_text(value)
+    return nested_text(value) if isinstance(value, NESTED) else cell_text(value)
 
 
 class _Digest:
@@ -136,6 +146,7 @@ class _Digest:
 
     def __init__(self) -> None:
         self.rows = 0
+        self.lists: dict[str, Any] = {}  # the items of those that are nested in columns of text
         self._parts: dict[str, Any] = {}
 
     def update(self, batch: pa.RecordBatch) -> None:
@@ -144,8 +155,9 @@ class _Digest:
             if len(column):
                 self._column(f"{position} {name}", column)
 
-    def value(self) -> bytes:
-        return b"".join(name.encode() + self._parts[name].digest() for name in sorted(self._parts))
+    def value(self, with_lists: bool = True) -> bytes:
+        parts = self._parts | (self.lists if with_lists else {})
+        return b"".join(name.encode() + parts[name].digest() for name in sorted(parts))
 
     def _add(self, part: str, data: Any) -> None:
         self._parts.setdefault(part, hashlib.sha256()).update(data)
@@ -158,6 +170,11 @@ class _Digest:
             values = values.cast(pa.large_binary())
         if values.type == pa.large_binary():
             values = values.drop_null()
+            if byte_range(values)[0] == 0 and len(
+                some := values.filter(lists := pc.starts_with(values, A_LIST))
+            ):
+                self.lists.setdefault(f"{part} lists", hashlib.sha256()).update(text_bytes(some))
+                values = pc.if_else(lists, pa.scalar(b"\0[...]", values.type), values)
             self._add(f"{part} sizes", np.asarray(pc.binary_length(values)))
             self._add(f"{part} text", text_bytes(values))
         elif pa.types.is_primitive(kind) and not pa.types.is_null(kind) and kind.bit_width in (8, 16, 32, 64):

@@ -13,6 +13,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from itertools import chain
 from typing import IO
 
 import numpy as np
@@ -20,15 +21,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from leidendb.errors import InputError
+from leidendb.results import counted
 from leidendb.sources.chunks import CHUNK_BYTES, CHUNK_ROWS, Chunk, Origin, gather
 from leidendb.sources.columns import column_warnings
 from leidendb.sources.columns import usual_names as usual
 from leidendb.sources.columns.column_layout import Layout, decide_layout
+from leidendb.sources.columns.id_lists import row_for_each
 from leidendb.sources.columns.node_kinds import colliding_ids
 from leidendb.sources.columns.remembered import dropped_roles, with_remembered
 from leidendb.sources.columns.roles import find_columns
 from leidendb.sources.columns.row_checks import check_rows, clears
 from leidendb.sources.columns.unit_and_total_rows import TOTALS, UNITS
+from leidendb.sources.columns.unsplit_lists import find_unsplit
 from leidendb.sources.limits import MAX_COLUMNS, TOO_MANY_COLUMNS
 from leidendb.sources.options import ReadOptions
 from leidendb.sources.protocol import Batch, LastLayout
@@ -58,10 +62,11 @@ class TableReader:
         self.at = pin_time(options, calendar) if layout is None else layout.at
         self.names: list[str] = []
         # What a format knows about itself; see Layout and decide_layout.
-        self.sparse = self.european = self.directed = self.bipartite = False
+        self.sparse = self.european = self.directed = self.bipartite = self.zero_is_no_edge = False
         self.roles: dict[str, str] = {}
         self.konect: str | None = None  # the kind of weights that a KONECT file declares
         self._cleared = np.empty(0, np.int64)
+        self._rows_read = self._edgeless = self._first_edgeless = 0
 
     @property
     def reading(self) -> str:
@@ -70,8 +75,7 @@ class TableReader:
 
     def read(self, chunks: Iterable[Chunk]) -> Iterator[Batch]:
         held: list[Batch] = []
-        for chunk in self._decided(chunks):
-            batch = self._checked(chunk)
+        for batch in chain.from_iterable(map(self._checked, self._decided(chunks))):
             rows, size = sum(map(_size, [*held, batch])), sum(one.rows.nbytes for one in held)
             if held and (rows > CHUNK_ROWS or size > CHUNK_BYTES):
                 yield _joined(held)
@@ -80,6 +84,12 @@ class TableReader:
                 held.append(batch)
         if held:
             yield _joined(held)
+        if self._edgeless:
+            weightless = ", or a weight of 0" * bool(self.layout and self.layout.zero_is_no_edge)
+            self.warn(
+                f"no edge comes of {self._edgeless:,} of the {counted(self._rows_read, 'row')} read, such as "
+                f"{self.origin.unit} {self._first_edgeless:,}: they have no known id at one end{weightless}."
+            )
 
     def _decided(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
         """Each chunk, once the layout says how to read it."""
@@ -102,7 +112,22 @@ class TableReader:
         if not len(chunk.table):
             return None
         self.layout, doubt = decide_layout(self._layout_for(chunk.table), chunk, self.origin, self.european)
+        self._refuse_unsplit(chunk, self.layout)
         return doubt
+
+    def _refuse_unsplit(self, chunk: Chunk, layout: Layout) -> None:
+        """Or only warn, where the signs are weak."""
+        if layout.separators == [] or self.options.exact_ids:
+            return
+        src, *dsts = (layout.column(chunk.table, role, self.origin) for role in ("src", *layout.dsts))
+        for cells in dsts:
+            if cells.type == pa.string() and (found := find_unsplit(cells, src, layout.separators or [])):
+                advice = found.advice(cells, layout.separators or [])
+                if found.sure:
+                    raise self.origin.error(advice, chunk.lines[found.row])
+                if "lists" not in self._warned:
+                    self._warned.add("lists")
+                    self.warn(f"{advice} It is read as one id; to change that, retract the source first.")
 
     def _layout_for(self, table: pa.Table) -> Layout:
         names, layout = table.column_names, self.layout
@@ -110,15 +135,19 @@ class TableReader:
             columns = find_columns(table, self.options, self.origin, self.konect is not None, self.roles)
             signed = self.konect in ("dynamic", "unweighted") and "weight" in columns
             layout = Layout(
-                columns, self.at, signed=signed, sparse=self.sparse, directed=signed and self.directed
+                columns,
+                self.at,
+                signed=signed,
+                sparse=self.sparse,
+                directed=signed and self.directed,
+                zero_is_no_edge=self.zero_is_no_edge or set(names) >= usual.GRAPHRAG_NAMES,
             )
         if not self.names:
             self.names = list(dict.fromkeys([*names, *layout.columns.values()]))
             if layout.float_ids and self.options.exact_ids:
                 self.warn("its earlier rows were read with 7.0 as node 7; from here on, 7.0 is another node.")
             layout = layout.overridden(self.names, self.options, self.origin)
-            ends = layout.columns["src"], layout.columns["dst"]
-            if former := self.layout.to_json() if self.layout else self._last_layout(*ends):
+            if former := self.layout or self._former(layout):
                 warn = (lambda _: None) if self.layout else self.warn  # a source goes on as it began
                 layout = with_remembered(layout, former, names, self.options, warn)
                 for role, warning in dropped_roles(layout, former, self._unused(names, layout)):
@@ -131,6 +160,11 @@ class TableReader:
                 if role not in self.options.ignored and (found := usual.best_named(free, groups)):
                     layout = replace(layout, columns={role: found[0]} | layout.columns)
         return layout
+
+    def _former(self, layout: Layout) -> Layout | None:
+        """Of the last source that had its ends in the same columns."""
+        saved = (self._last_layout(layout.columns["src"], layout.columns[role]) for role in layout.dsts)
+        return next(map(Layout.from_json, filter(None, saved)), None)
 
     def _unused(self, names: list[str], layout: Layout) -> list[str]:
         ignored = {usual.look_up(column, names) for column in self.options.ignored}
@@ -154,7 +188,9 @@ class TableReader:
             checks["until"] = lambda: column_warnings.unread_end(table, unused, layout)
         if layout.directed:
             checks["direction"] = lambda: column_warnings.one_way_removal(rows)
-        if layout.src_prefix is None and layout.dst_prefix is None:
+        if not self.options.exact_ids:
+            checks["nulls"] = lambda: column_warnings.null_words(rows, layout)
+        if not layout.prefixes:
             checks["ids"] = lambda: colliding_ids(
                 rows, (layout.columns["src"], layout.columns["dst"]), self.bipartite
             )
@@ -164,20 +200,31 @@ class TableReader:
                 if warning or subject == "ids":  # the first rows tell that as well as any
                     self._warned.add(subject)
 
-    def _checked(self, chunk: Chunk) -> Batch:
+    def _checked(self, chunk: Chunk) -> Iterator[Batch]:
         layout = self.layout or Layout({})
-        rows, rejected = check_rows(chunk, layout, self.options, self.calendar, self.origin)
-        self._warn_about_columns(chunk.table, Batch(rows, rejected), layout)
+        lines, rejected, edgeless = check_rows(chunk, layout, self.options, self.calendar, self.origin)
+        self._rows_read += len(chunk.table)
+        if len(edgeless):
+            self._first_edgeless = self._first_edgeless or edgeless["line"][0].as_py()
+            self._edgeless += len(edgeless)
         if self.options.snapshot:
-            rows = _keyed_by_instant(rows)
-            instants, first = np.unique(np.asarray(rows["ts"].cast(pa.int64())), return_index=True)
-            lines = np.asarray(rows["line"])[first]
-            if self.at is not None and rejected is None and not len(rows) and chunk.table.num_columns > 1:
-                instants, lines = np.array([self.at]), np.array([1])  # columns without rows: an empty graph
-            fresh = ~np.isin(instants, self._cleared)
-            self._cleared = np.r_[self._cleared, instants[fresh]]
-            rows = pa.concat_tables([clears(instants[fresh], lines[fresh]), rows])
-        return Batch(rows, rejected)
+            blank = rejected is None and not len(chunk.table) and chunk.table.num_columns > 1
+            yield Batch(self._clears(pa.concat_tables([lines.select(["ts", "line"]), edgeless]), blank))
+            lines = _keyed_by_instant(lines)
+        for rows in row_for_each(lines):
+            self._warn_about_columns(chunk.table, Batch(rows, rejected), layout)
+            yield Batch(rows, rejected)
+            rejected = None
+
+    def _clears(self, rows: pa.Table, blank: bool) -> pa.Table:
+        """One for each new time of a snapshot. `blank` is for columns without rows, which are an empty graph."""
+        instants, first = np.unique(np.asarray(rows["ts"].cast(pa.int64())), return_index=True)
+        lines = np.asarray(rows["line"])[first]
+        if self.at is not None and blank:
+            instants, lines = np.array([self.at]), np.array([1])
+        fresh = ~np.isin(instants, self._cleared)
+        self._cleared = np.r_[self._cleared, instants[fresh]]
+        return clears(instants[fresh], lines[fresh])
 
 
 def _keyed_by_instant(rows: pa.Table) -> pa.Table:

@@ -168,6 +168,8 @@ def test_among_names_a_point_zero_stays(write, small_blocks):
 @pytest.mark.parametrize(("value", "kind"), [({"id": 1}, "an object. Flatten"), (["b", "c"], "a list. Give")])
 def test_nested_values_are_named(write, role, value, kind):
     row = {"src": "a", "dst": "b", "time": T} | {role: value}
+    if role == "dst" and isinstance(value, list):  # which may hold ids, but no further lists
+        row, kind = row | {role: [value]}, "a list of other things"
     for source in (write(json.dumps(row) + "\n"), write(json.dumps([row])), pd.DataFrame([row])):
         with pytest.raises(InputError, match=f"the {role} is {kind}"):
             read(source)

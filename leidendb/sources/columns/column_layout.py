@@ -15,6 +15,7 @@ from leidendb.sources.columns import usual_names as usual
 from leidendb.sources.columns.compact_dates import compact_formats
 from leidendb.sources.columns.dates import order_votes
 from leidendb.sources.columns.float_ids import Ends
+from leidendb.sources.columns.id_lists import all_bracketed
 from leidendb.sources.columns.roles import CLOCKS, DAY_ZERO, MIDNIGHT, flagged_columns, listed, sample
 from leidendb.sources.columns.times import (
     DATES,
@@ -31,12 +32,13 @@ from leidendb.sources.columns.values import (
     decimal_votes,
     decoded,
     is_date,
+    is_list,
     is_number,
     matches,
     shown,
     whole,
 )
-from leidendb.sources.options import ReadOptions
+from leidendb.sources.options import ReadOptions, flag
 from leidendb.steps import Calendar
 
 Decision = tuple["Layout", InputError | None]
@@ -61,6 +63,11 @@ class Layout:
     directed: bool = False  # the source holds a -> b and b -> a to be two edges
     src_prefix: str | None = None
     dst_prefix: str | None = None
+    more_prefixes: dict[str, str] | None = None  # of the roles dst2, dst3 and so on
+    separators: list[str] | None = None  # between the ids in a dst cell; empty if there are said to be none
+    bracketed: str | None = None  # the dst roles whose every list is in brackets, so that [a] is one too
+    null_ids: list[str] | None = None
+    zero_is_no_edge: bool = False  # as in a matrix; elsewhere a weight of 0 is a fault
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -77,10 +84,11 @@ class Layout:
         kept = {
             role: name
             for role, name in self.columns.items()
-            if role in ("src", "dst", "time") or not {role, name} & {*ignored, "key"}
+            if (role in ("src", "dst", "time") or not {role, name} & {*ignored, "key"})
+            and not (role in self.dsts[1:] and "dst" in roles)
         }
         timed = options.time_unit is not None or options.time_format is not None
-        return replace(
+        layout = replace(
             self,
             columns=kept | roles,
             time_unit=options.time_unit if timed else self.time_unit,
@@ -89,8 +97,37 @@ class Layout:
             decimal=options.decimal or self.decimal,
             float_ids="" if options.exact_ids else self.float_ids,
             whole_ids=None if options.exact_ids else self.whole_ids,
-            src_prefix=self.src_prefix if options.src_prefix is None else options.src_prefix,
-            dst_prefix=self.dst_prefix if options.dst_prefix is None else options.dst_prefix,
+            separators=self.separators if options.separators is None else options.separators,
+            null_ids=self.null_ids if options.null_ids is None else options.null_ids,
+        )
+        ends = ("src", *layout.dsts)
+        given = {role: prefix for role in ends if (prefix := options.prefix_of(role)) is not None}
+        return layout.with_prefixes(self.prefixes | layout.prefixes_as_in(self) | given)
+
+    @property
+    def dsts(self) -> list[str]:
+        """The roles dst, dst2 and so on."""
+        return sorted(
+            (role for role in self.columns if role.startswith("dst")), key=lambda role: (len(role), role)
+        )
+
+    @property
+    def prefixes(self) -> dict[str, str]:
+        """By role. An empty one says that the caller wants none."""
+        every = {"src": self.src_prefix, "dst": self.dst_prefix} | (self.more_prefixes or {})
+        return {role: prefix for role, prefix in every.items() if prefix is not None}
+
+    def prefixes_as_in(self, other: Layout) -> dict[str, str]:
+        """The prefixes that the columns of these ends have in another layout, whatever their roles there."""
+        by_name = {other.columns[role]: prefix for role, prefix in other.prefixes.items()}
+        return {
+            role: by_name[self.columns[role]] for role in ("src", *self.dsts) if self.columns[role] in by_name
+        }
+
+    def with_prefixes(self, prefixes: dict[str, str]) -> Layout:
+        more = {role: prefixes[role] for role in self.dsts[1:] if role in prefixes}
+        return replace(
+            self, src_prefix=prefixes.get("src"), dst_prefix=prefixes.get("dst"), more_prefixes=more or None
         )
 
     @property
@@ -99,7 +136,7 @@ class Layout:
         return [role for role in CLOCKS if role in self.columns and (role == "until" or self.at is None)]
 
     def column(self, table: pa.Table, role: str, origin: Origin) -> Values:
-        """Timestamps and numbers as they are, and anything else as trimmed text."""
+        """Timestamps, numbers and lists of dst ids as they are, and anything else as trimmed text."""
         name = self.columns[role]
         if name not in table.column_names:
             if self.sparse:
@@ -113,6 +150,9 @@ class Layout:
                 return _with_clock(as_text(values), as_text(self.column(table, CLOCKS[role], origin)))
             if is_date(values) or is_number(values):
                 return values
+            if is_list(values) and role in self.dsts:
+                as_text(decoded(pc.list_flatten(values[:1])))  # fails if the items can be no ids
+                return values
             if pa.types.is_duration(values.type):
                 raise pa.ArrowInvalid("a duration is no time")
             if role == "time" and usual.plain(name) == "timeset":  # Gephi's <[2007.0]>
@@ -120,17 +160,19 @@ class Layout:
             return as_text(values)
         except pa.ArrowException:
             raise origin.error(
-                f"column {shown(name)} holds {shown(values.type)} values, which cannot be the {role}. "
-                "Convert it to text, or choose another column."
+                f"column {shown(name)} holds {shown(values.type)} values, which cannot be the {flag(role)[2:]}. "
+                "Convert it to text, or choose another column. Only --dst takes lists of ids."
             ) from None
 
     def describe(self, names: list[str], calendar: Calendar) -> str:
         def label(role: str) -> str:
             clock = f" and {label(CLOCKS[role])}" if CLOCKS.get(role) in self.columns else ""
-            prefix = getattr(self, f"{role}_prefix", None)
+            prefix = self.prefixes.get(role)
             return (f"{prefix!r} + " if prefix else "") + shown(self.columns[role], 30) + clock
 
-        parts = [f"src = {label('src')}", f"dst = {label('dst')}"]
+        parts = [f"src = {label('src')}", f"dst = {' and '.join(map(label, self.dsts))}"]
+        parts += [f"dst split at {separator!r}" for separator in self.separators or ()]
+        parts += [f"{shown(null_id, 30)!r} is unknown" for null_id in self.null_ids or () if null_id]
         if self.at is not None:
             parts.append(f"all at {calendar.format(self.at)}")
         else:
@@ -160,7 +202,7 @@ def decide_layout(layout: Layout, chunk: Chunk, origin: Origin, european: bool =
     layout, unit = _decide_unit(layout, chunk, origin)
     layout, order = _decide_order(layout, chunk, origin)
     layout, decimal = _decide_decimal(layout, chunk, origin, european)
-    return _decide_ids(layout, chunk, origin), unit or order or decimal
+    return _decide_ids(_decide_brackets(layout, chunk, origin), chunk, origin), unit or order or decimal
 
 
 def _decide_unit(layout: Layout, chunk: Chunk, origin: Origin) -> Decision:
@@ -256,23 +298,41 @@ def _decide_decimal(layout: Layout, chunk: Chunk, origin: Origin, european: bool
     return layout, question
 
 
+def _decide_brackets(layout: Layout, chunk: Chunk, origin: Origin) -> Layout:
+    if layout.bracketed is not None or not layout.separators:
+        return layout
+    columns = {role: layout.column(chunk.table, role, origin) for role in layout.dsts}
+    found = {role: all_bracketed(text) for role, text in columns.items() if text.type == pa.string()}
+    if all(answer is None for answer in found.values()):
+        return layout
+    # A column that is blank so far was likely written as the others were.
+    like_others = False not in found.values()
+    roles = [role for role, answer in found.items() if answer or (answer is None and like_others)]
+    return replace(layout, bracketed=" ".join(roles))
+
+
 def _decide_ids(layout: Layout, chunk: Chunk, origin: Origin) -> Layout:
     if layout.float_ids == "" and not layout.whole_ids:
         return layout
     texts = {
         role: layout.column(chunk.table, role, origin)
-        for role in ("src", "dst")
+        for role in ("src", *layout.dsts)
         if layout.columns[role] in chunk.table.column_names
     }
     texts = {role: text for role, text in texts.items() if text.type == pa.string()}
-    ends = Ends(texts, lambda: layout.column(chunk.table, "time", origin) if layout.at is None else None)
+    ends = Ends(
+        texts,
+        lambda: layout.column(chunk.table, "time", origin) if layout.at is None else None,
+        layout.null_ids or [],
+        layout.separators or [],
+    )
     if layout.float_ids is None:
         floats, integers = ends.decide()
         layout = replace(layout, float_ids=" ".join(floats), whole_ids=" ".join(integers) or None)
     if misfit := ends.misfit((layout.float_ids or "").split(), (layout.whole_ids or "").split()):
         role, row = misfit
         raise origin.error(
-            f"the {role} id {shown(texts[role][row].as_py())} is not written like the others, so it is unclear "
+            f"the {role[:3]} id {shown(texts[role][row].as_py())} is not written like the others, so it is unclear "
             "whether ids such as 7.0 and 7 are one node. Write them all one way, or keep each as it is written "
             "with --exact-ids.",
             chunk.lines[row],

@@ -11,9 +11,10 @@ import pyarrow.compute as pc
 
 from leidendb.sources.columns import usual_names as usual
 from leidendb.sources.columns.column_layout import Layout
+from leidendb.sources.columns.float_ids import NULL_WORDS
 from leidendb.sources.columns.roles import as_argument, sample
 from leidendb.sources.columns.times import look_like_times, look_like_years, loose_numbers
-from leidendb.sources.columns.values import NUMBER, decoded, matches, shown, text_or_blank
+from leidendb.sources.columns.values import NUMBER, byte_range, decoded, mask, matches, shown, text_or_blank
 from leidendb.store.row_ops import REMOVE
 
 _NAME = r".*(action|change|event|type|kind|status|activity|verb)|sign|delta"
@@ -59,6 +60,25 @@ def unread_end(table: pa.Table, unused: Iterable[str], layout: Layout) -> str | 
                 f"column {column} looks like the time at which each edge ends, but is not used. If it is, retract "
                 f"the source and ingest it with --until {column}; if not, give --ignore {column}."
             )
+    return None
+
+
+def null_words(rows: pa.Table, layout: Layout) -> str | None:
+    """NULL among ids that nearly all hold a digit or an @. Among other words it may be one, as NA is Namibia."""
+    for end, roles in (("src", ["src"]), ("dst", layout.dsts)):
+        ids, prefixes = rows[end], {layout.prefixes.get(role, "") for role in roles}
+        if byte_range(ids)[1] <= ord("9"):
+            continue
+        words = {prefix + word: word for prefix in prefixes for word in NULL_WORDS}
+        if pc.min(pc.binary_length(ids)).as_py() > max(map(len, words)):
+            continue
+        if (found := mask(pc.is_in(ids, pa.array([*words])))).any() and len(others := ids.filter(~found)):
+            word = words[ids[int(found.argmax())].as_py()]
+            if matches(others[:_FIRST_ROWS], r"[\d@]").mean() >= 0.9:
+                return (
+                    f"the {end} id {word} is unlike the others, and becomes one node. If it means unknown, retract "
+                    f"the source and ingest it with --null-id {word!r}; if not, give --exact-ids."
+                )
     return None
 
 

@@ -7,12 +7,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
 
 from leidendb.sources.columns.column_layout import Layout
 from leidendb.sources.columns.usual_names import look_up
 from leidendb.sources.columns.values import shown
-from leidendb.sources.options import ReadOptions
+from leidendb.sources.options import ReadOptions, flag
 
 _WITHOUT = {
     "weight": "each row weighs 1",
@@ -23,20 +22,19 @@ _WITHOUT = {
 
 def with_remembered(
     layout: Layout,
-    former: dict[str, Any],
+    former: Layout,
     names: list[str],
     options: ReadOptions,
     warn: Callable[[str], None],
 ) -> Layout:
     """`former` is the saved layout of the source itself, or of the last one whose ends were in the same two columns."""
-    columns = former["columns"]
-    if all(
-        one is None for one in (options.src_prefix, options.dst_prefix, layout.src_prefix, layout.dst_prefix)
-    ):
-        by_column = {columns[end]: former.get(f"{end}_prefix") for end in ("src", "dst")}
-        src, dst = (by_column.get(layout.columns[end]) for end in ("src", "dst"))
-        layout = replace(layout, src_prefix=src, dst_prefix=dst)
-    key = columns.get("key")
+    if not layout.prefixes:
+        layout = layout.with_prefixes(layout.prefixes_as_in(former))
+    if layout.separators is None and former.columns["src"] == layout.columns["src"]:
+        layout = replace(layout, separators=former.separators)
+    if layout.null_ids is None:
+        layout = replace(layout, null_ids=former.null_ids)
+    key = former.columns.get("key")
     if key is None or "key" in layout.columns or key in (look_up(one, names) for one in options.ignored):
         return layout
     if key in names and key not in layout.columns.values():
@@ -51,12 +49,14 @@ def with_remembered(
     return layout
 
 
-def dropped_roles(layout: Layout, former: dict[str, Any], unused: list[str]) -> Iterator[tuple[str, str]]:
+def dropped_roles(layout: Layout, former: Layout, unused: list[str]) -> Iterator[tuple[str, str]]:
     """Each role that the source before had in a column which this one leaves unread, with a warning."""
-    for role, effect in _WITHOUT.items():
-        if role not in layout.columns and (name := former["columns"].get(role)) in unused:
+    for role, effect in (_WITHOUT | dict.fromkeys(former.dsts, "that column makes no edges")).items():
+        if (role in former.dsts or role not in layout.columns) and (
+            name := former.columns.get(role)
+        ) in unused:
             yield (
                 role,
-                f"the source before it was read with --{role} {shown(name)}, and this one is not, so {effect}. "
+                f"the source before it was read with {flag(role)} {shown(name)}, and this one is not, so {effect}. "
                 f"Give that flag, after retracting the source if it is stored, or --ignore {shown(name)}.",
             )

@@ -17,8 +17,6 @@ from leidendb.sources.columns import usual_names as usual
 from leidendb.sources.columns.node_kinds import is_kind_of_node
 from leidendb.sources.columns.times import look_like_times, look_like_years, loose_numbers
 from leidendb.sources.columns.values import (
-    A_LIST,
-    AN_OBJECT,
     NUMBER,
     OP_WORDS,
     Mask,
@@ -30,7 +28,7 @@ from leidendb.sources.columns.values import (
     shown,
     text_or_blank,
 )
-from leidendb.sources.options import ROLES, ReadOptions, flag
+from leidendb.sources.options import ReadOptions, flag
 
 _SAMPLE_ROWS = 1_000
 _OVERLAP_ROWS = 50_000
@@ -51,7 +49,7 @@ def sample(values: Values) -> Values:
         text = text_or_blank(values.take(rows))
     else:
         text = text_or_blank(decoded(values)).take(rows)
-    return text.filter(~mask(pc.is_in(text, pa.array(["", AN_OBJECT, A_LIST]))))
+    return text.filter(~matches(text, r"^(\x00[\[{]|$)"))
 
 
 def listed(names: Sequence[str], letters: int = 300) -> str:
@@ -81,7 +79,7 @@ def flagged_columns(
             "Give one of these names, or a position counted from 1."
         )
 
-    roles = {role: find(role, getattr(options, role)) for role in ROLES if getattr(options, role) is not None}
+    roles = {role: find(role, column) for role, column in options.columns.items()}
     ignored = {find("ignore", column) for column in options.ignored}
     used = [name for role, name in roles.items() if role != "key"]
     for name in used:
@@ -99,7 +97,7 @@ def find_columns(
     konect: bool = False,
     known: Mapping[str, str] | None = None,
 ) -> dict[str, str]:
-    """Role to column name. Besides ROLES there are CLOCKS, for a time of day that stands apart from its date.
+    """Role to column name. Besides those of flags there are CLOCKS, for a time of day that stands apart from its date.
 
     `known` are the roles that the format itself defines. Flags beat them.
     """

@@ -2,28 +2,32 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from typing import NamedTuple
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from leidendb.sources.chunks import Chunk, Origin, gather, rejects
+from leidendb.sources.chunks import KEPT_CHARACTERS, Chunk, Origin, gather, rejects
 from leidendb.sources.columns.column_layout import Layout
 from leidendb.sources.columns.dates import UNREADABLE, parse_dates, parse_formatted
+from leidendb.sources.columns.id_lists import Positions, gathered, holds_lists, split_ids
+from leidendb.sources.columns.ids import read_ids
 from leidendb.sources.columns.times import DATES, UNIT_NAMES, from_numbers, from_timestamps
 from leidendb.sources.columns.unit_and_total_rows import label_units_and_totals
 from leidendb.sources.columns.values import (
     A_LIST,
     AN_OBJECT,
-    SHEET_ERROR,
     UNKNOWN_OP,
     Mask,
     Values,
     as_text,
     byte_range,
     decoded,
-    has_byte,
     is_date,
+    is_list,
     mask,
     matches,
     shown,
@@ -31,9 +35,9 @@ from leidendb.sources.columns.values import (
     to_numbers,
     to_ops,
 )
-from leidendb.sources.limits import MAX_ID_BYTES, MAX_STEP_NUMBER
-from leidendb.sources.options import ReadOptions
-from leidendb.sources.protocol import LASTS, MAX_WEIGHT, MIN_WEIGHT, ROWS, Batch
+from leidendb.sources.limits import MAX_IDS_IN_A_ROW, MAX_STEP_NUMBER
+from leidendb.sources.options import ReadOptions, flag
+from leidendb.sources.protocol import LASTS, MAX_WEIGHT, MIN_WEIGHT, ROWS
 from leidendb.steps import EARLIEST, LATEST, Calendar, Instants
 from leidendb.store.row_ops import ADD, CLEAR, REMOVE
 
@@ -41,36 +45,33 @@ _WEIGHT_RULE = "Weights must be above 0; make every row weigh 1 with --ignore we
 _TIME = ROWS.field("ts").type
 _OPEN_END = r"(?i)^(|\+?inf(inity)?|null|none|n/?a|nan|nat|\\N|-|present|current|ongoing|open)$"
 _YEAR_9999 = 253_370_678_400_000_000, 253_402_387_200_000_000  # with a day to spare for time zones
-# What stands where an id was lost: a letter to look for first, a pattern, and the cause.
-_LOST_IDS = (
-    ("\\", r"^\\N$", "is {}, a database's NULL. Fill it in"),
-    ("#", rf"^({SHEET_ERROR}|#{{4,}})$", "is {}, a spreadsheet's error. Mend its formula"),
-    (
-        "+",
-        r"^-?\d([.,]\d+[eE]\+\d\d|[eE]\+(1[5-9]|[2-9]\d))$",
-        "is {}, a number that a spreadsheet has rounded. Export the ids again as text",
-    ),
-)
 _DATE_FORMS = {"dmy": " with its day first", "mdy": " with its month first", "ymd": " with its year first"}
+
+
+class Checked(NamedTuple):
+    rows: pa.Table  # ROWS, but `dst` holds lists if a line can have several; see `row_for_each`
+    rejected: pa.Table | None
+    edgeless: pa.Table  # `ts` and `line` of the sound rows that have no known id at one end, or no weight
 
 
 def check_rows(
     chunk: Chunk, layout: Layout, options: ReadOptions, calendar: Calendar, origin: Origin
-) -> Batch:
+) -> Checked:
     """Raises InputError for the first bad row, unless `options.skip_bad_rows`. Adds no clears for snapshots.
 
     A row of units at the top or of totals at the bottom is set aside in any case.
     """
     checker = _Checker(chunk, layout, calendar, origin, options.exact_ids)
-    rows = checker.rows() if len(chunk.table) else ROWS.empty_table()
+    rows, edgeless = checker.rows() if len(chunk.table) else (ROWS.empty_table(),) * 2
+    edgeless = edgeless.select(["ts", "line"])
     rejected = gather([chunk.broken, *checker.rejected])
     if rejected is None:
-        return Batch(rows)
+        return Checked(rows, None, edgeless)
     rejected, faults = label_units_and_totals(rejected, chunk, layout.columns)
     if len(faults) and not options.skip_bad_rows:
         line, reason = faults["line"][0].as_py(), shown(faults["reason"][0].as_py(), 400)
         raise origin.error(f"{reason}, or use --skip-bad-rows to set such rows aside.", line)
-    return Batch(rows, rejected)
+    return Checked(rows, rejected, edgeless)
 
 
 def clears(instants: Instants, lines: Instants) -> pa.Table:
@@ -85,11 +86,13 @@ def _where(keep: Mask, values: Values) -> Values:
     return values if keep.all() else pc.if_else(keep, values, None)
 
 
-def _decimal_ids(values: Values, text: Values) -> Values:
-    """Arrow writes zero and tiny decimals with an exponent, as in 0E-10."""
-    if has_byte(text, "E"):
-        text = pa.array(["" if value is None else f"{value:f}" for value in values.to_pylist()], pa.string())
-    return pc.replace_substring_regex(text, r"\.0+$", "")
+def _as_shown(column: Values) -> Values:
+    """For the content of a rejected row."""
+    column = decoded(column)
+    if is_list(column):
+        with suppress(pa.ArrowException):
+            return pc.binary_join(column.cast(pa.list_(pa.string())), " ").fill_null("")
+    return text_or_blank(column)
 
 
 class _Checker:
@@ -100,29 +103,35 @@ class _Checker:
         self.chunk, self.layout, self.calendar, self.origin = chunk, layout, calendar, origin
         self.count = len(chunk.table)
         self.good = np.ones(self.count, bool)
+        self.edgeless = np.zeros(self.count, bool)
         self.rejected: list[pa.Table] = []
 
-    def rows(self) -> pa.Table:
+    def rows(self) -> tuple[pa.Table, pa.Table]:
+        """The good rows that make an edge or a clear, and those that make nothing."""
         ops, weights = self._ops_and_weights()
-        src, dst = (self._ids(role, ops != CLEAR) for role in ("src", "dst"))
+        src, dst = self._end("src", self._column("src"), ops != CLEAR), self._dsts(ops != CLEAR)
         keyed = "key" in self.layout.columns
-        keys = self._ids("key", np.ones(self.count, bool)) if keyed else pa.nulls(self.count, pa.string())
+        keys = (
+            self._ids("key", self._column("key"), self.good) if keyed else pa.nulls(self.count, pa.string())
+        )
         starts = self._starts()
         times = pa.array(starts, _TIME)
         ends = (
             self._ends(starts, ops == ADD) if "until" in self.layout.columns else pa.nulls(self.count, _TIME)
         )
-        rows = pa.table([times, src, dst, weights, ops, keys, self.chunk.lines, ends], schema=ROWS)
-        return rows if self.good.all() else rows.filter(self.good)
+        rows = pa.table([times, src, dst, weights, ops, keys, self.chunk.lines, ends], ROWS.names)
+        if (kept := self.good & ~self.edgeless).all():
+            return rows, rows[:0]
+        return rows.filter(kept), rows.filter(self.good & self.edgeless)
 
     def _column(self, role: str) -> Values:
         values = self.layout.column(self.chunk.table, role, self.origin)
         if values.type == pa.string() and byte_range(values)[0] == 0:
-            for mark, kind, way_out in (
-                (AN_OBJECT, "an object", "Flatten it, so that each field holds one number or text"),
-                (A_LIST, "a list", "Give each of its items a row of its own"),
-            ):
-                self._reject(mask(pc.equal(values, mark)), f"the {role} is {kind}. {way_out}")
+            way_out = "Flatten it, so that each field holds one number or text"
+            self._reject(mask(pc.equal(values, AN_OBJECT)), f"the {flag(role)[2:]} is an object. {way_out}")
+            if role not in self.layout.dsts:
+                way_out = "Give each of its items a row of its own, as --dst does"
+                self._reject(mask(pc.starts_with(values, A_LIST)), f"the {role} is a list. {way_out}")
         return values
 
     def _reject(self, bad: Mask, reason: str, values: Values | None = None) -> None:
@@ -133,10 +142,13 @@ class _Checker:
         self.good &= ~bad
         reasons: str | Values = reason
         if values is not None:
-            before, after = reason.split("{}")
             value = pc.utf8_slice_codeunits(as_text(values).filter(bad), 0, 60)
-            reasons = pc.binary_join_element_wise(before, value, after, "")
-        fields = [text_or_blank(decoded(column)).filter(bad) for column in self.chunk.table.columns[:50]]
+            first, *others = reason.split("{}")
+            reasons = pc.binary_join_element_wise(
+                first, *(one for rest in others for one in (value, rest)), ""
+            )
+        cells = (_as_shown(column) for column in self.chunk.table.columns[:50])
+        fields = [pc.utf8_slice_codeunits(text.filter(bad), 0, KEPT_CHARACTERS) for text in cells]
         content = pc.binary_join_element_wise(*fields, ",")
         for mark in (AN_OBJECT, A_LIST):
             content = pc.replace_substring(content, mark, mark[1:])
@@ -161,7 +173,9 @@ class _Checker:
             weights = np.where(absent, 1.0, weights)
         if self.layout.signed:
             ops[(weights == -1) & (ops == ADD)] = REMOVE
-        bad = (ops == ADD) & ~((weights >= MIN_WEIGHT) & (weights <= MAX_WEIGHT))
+        if self.layout.zero_is_no_edge:
+            self.edgeless |= (ops == ADD) & (weights == 0)
+        bad = (ops == ADD) & ~self.edgeless & ~((weights >= MIN_WEIGHT) & (weights <= MAX_WEIGHT))
         if bad.any():
             self._reject_weights(bad, weights, values)
         return ops, _where(ops == ADD, pa.array(weights))
@@ -182,42 +196,43 @@ class _Checker:
         ):
             self._reject(bad & cause, reason, values)
 
-    def _ids(self, role: str, needed: Mask) -> Values:
-        values = self._column(role)
-        what = "key" if role == "key" else f"{role} id"
-        if pa.types.is_floating(values.type):
-            text = self._float_ids(values, what, needed)
-        else:
-            text = values if values.type == pa.string() else as_text(values)
-        if pa.types.is_decimal(values.type):
-            text = _decimal_ids(values, text)
-        elif role in (self.layout.float_ids or "").split():
-            text = pc.replace_substring_regex(text, r"^(-?(?:0|[1-9]\d*))\.0$", r"\1")
-        sizes = np.asarray(pc.binary_length(text))
-        self._reject(needed & (sizes == 0), f"the {what} is empty. Fill it in")
-        self._reject(
-            needed & (sizes > MAX_ID_BYTES), f"the {what} is over {MAX_ID_BYTES:,} bytes long. Shorten it"
-        )
-        least, most = byte_range(text)
-        for letter, pattern, cause in () if self.exact_ids else _LOST_IDS:
-            if least <= ord(letter) <= most and has_byte(text, letter):
-                self._reject(
-                    needed & matches(text, pattern), f"the {what} {cause}, keep it with --exact-ids", text
-                )
-        if least == 0:
-            self._reject(needed & mask(pc.match_substring(text, "\0")), f"the {what} holds a NUL. Remove it")
-        if prefix := getattr(self.layout, f"{role}_prefix", None):
-            text = pc.binary_join_element_wise(prefix, text, "")
-        return _where(needed, text)
+    def _dsts(self, needed: Mask) -> Values:
+        """A list for each row, unless each has just one id. Where there can be several, there may be none."""
+        layout, separators = self.layout, self.layout.separators or []
+        columns = {role: self._column(role) for role in layout.dsts}
+        several = len(columns) > 1 or bool(separators) or is_list(columns["dst"])
+        if not (several or holds_lists(columns["dst"], ())):
+            return self._end("dst", columns["dst"], needed)
+        pieces = []
+        for role, values in columns.items():
+            ids, rows = split_ids(values, separators, role in (layout.bracketed or "").split())
+            pieces.append((self._ids(role, ids, needed, several, rows), rows))
+        lists = gathered(pieces, self.count)
+        counts = np.asarray(pc.list_value_length(lists))
+        reason = f"it has over {MAX_IDS_IN_A_ROW:,} dst ids. Divide them among several rows"
+        self._reject(needed & (counts > MAX_IDS_IN_A_ROW), reason)
+        self.edgeless |= needed & (counts == 0)
+        return _where(needed, lists)
 
-    def _float_ids(self, values: Values, what: str, needed: Mask) -> Values:
-        numbers = np.asarray(values)
-        exact = np.abs(numbers) < 2.0 ** (np.finfo(numbers.dtype).nmant + 1)
-        reason = f"the {what} {{}} is a float too large to have kept its digits. Load ids as integers or text"
-        self._reject(needed & ~exact & ~np.isnan(numbers), reason, values)
-        integral = exact & (numbers == np.floor(numbers))
-        text = as_text(pa.array(np.where(integral, numbers, 0).astype(np.int64)))
-        return text if integral.all() else pc.if_else(integral, text, pc.if_else(exact, as_text(values), ""))
+    def _end(self, role: str, values: Values, needed: Mask) -> Values:
+        ids = self._ids(role, values, needed)
+        if ids.null_count:
+            self.edgeless |= needed & mask(ids.is_null())
+        return _where(needed, ids)
+
+    def _ids(
+        self, role: str, values: Values, needed: Mask, optional: bool = False, rows: Positions | None = None
+    ) -> Values:
+        """`rows` has the row of each value, where a row can have several. One bad id spoils its whole row."""
+        ids, faults = read_ids(values, role, self.layout, self.exact_ids, optional)
+        for bad, reason, culprits in faults:
+            if rows is not None:
+                culprit = np.full(self.count, -1)
+                culprit[rows[bad]] = np.flatnonzero(bad)
+                bad = culprit >= 0
+                culprits = None if culprits is None else culprits.take(pa.array(culprit, mask=~bad))
+            self._reject(needed & bad, reason, culprits)
+        return ids
 
     def _starts(self) -> Instants:
         if self.layout.at is not None:

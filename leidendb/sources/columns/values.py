@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import json
 from contextlib import suppress
-from typing import TYPE_CHECKING, TypeAlias
+from itertools import islice
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -28,8 +30,10 @@ UNKNOWN_OP = -1
 
 DUMPED_NULL = "\\N"  # as MySQL and PostgreSQL write it
 SHEET_ERROR = r"#(N/A|NV|N/D|(REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC|ERROR|BEZUG|WERT)!|NAME\?)"
-# These stand in a column of text for a nested value. No id may hold a NUL, so they are never taken for one.
-AN_OBJECT, A_LIST = "\0{...}", "\0[...]"
+# In a column of text, the first stands for an object, and a list is its JSON with the second for its bracket.
+# No id may hold a NUL, so they are never taken for one.
+AN_OBJECT, A_LIST = "\0{...}", "\0["
+NESTED = list | dict | tuple | set | np.ndarray
 
 _SPACES = "[ \u00a0\u202f'\u2019]"
 _FITS_EITHER_MARK = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
@@ -64,6 +68,11 @@ def is_number(values: Values) -> bool:
 
 def is_date(values: Values) -> bool:
     return bool(pa.types.is_timestamp(values.type) or pa.types.is_date(values.type))
+
+
+def is_list(values: Values) -> bool:
+    kinds = pa.ListType | pa.LargeListType | pa.FixedSizeListType | pa.ListViewType | pa.LargeListViewType
+    return isinstance(values.type, kinds) and not pa.types.is_map(values.type)
 
 
 def decoded(values: Values) -> Values:
@@ -108,6 +117,26 @@ def cell_text(value: object) -> str:
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         return str(int(value))
     return str(value)
+
+
+def nested_text(value: Any) -> str:
+    """For a Python list, set, array or dict in a column of text. Vectors of floats are many and long, and no ids."""
+    if isinstance(value, dict):
+        return AN_OBJECT
+    if getattr(value, "ndim", 1) != 1 or (len(value) > 8 and all(map(_is_fraction, islice(value, 8)))):
+        return A_LIST + "{}]"
+    items = [_list_item(item) for item in (value.tolist() if isinstance(value, np.ndarray) else value)]
+    return "\0" + json.dumps(sorted(items, key=str) if isinstance(value, set) else items)
+
+
+def _is_fraction(value: object) -> bool:
+    return isinstance(value, float | np.floating) and not value.is_integer()
+
+
+def _list_item(item: object) -> object:
+    if item is None or type(item).__name__ == "NAType" or (isinstance(item, float) and np.isnan(item)):
+        return None
+    return {} if isinstance(item, NESTED) else cell_text(item)
 
 
 def byte_range(text: Values) -> tuple[int, int]:

@@ -11,6 +11,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from leidendb.sources.columns.values import nested_text
 from leidendb.sources.database.position import Position, as_written
 from leidendb.sources.database.selection import COMES_AGAIN, CURSOR, MAY_BE_KNOWN, Fetched, Row
 
@@ -64,6 +65,8 @@ def _to_arrow(values: Sequence[Any]) -> pa.Array:
 
 def _as_text(value: object) -> str:
     """Bytes that are not plain text are written as PostgreSQL writes them, so that no two become one id."""
+    if isinstance(value, list):
+        return nested_text([_as_text(item) if isinstance(item, bytes) else item for item in value])
     if not isinstance(value, bytes | bytearray | memoryview):
         return as_written(value)
     text = bytes(value).decode(errors="surrogateescape")

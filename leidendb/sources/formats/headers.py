@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from leidendb.sources.chunks import Origin
 from leidendb.sources.columns import usual_names as usual
-from leidendb.sources.options import ROLES, ReadOptions
+from leidendb.sources.options import ReadOptions
 
 Row = list[str]
 
@@ -56,8 +56,9 @@ def usual_width(rows: Sequence[Row]) -> int:
 
 def names_columns(row: Row, options: ReadOptions) -> bool:
     """Whether a row has the usual names of both ends, or the names that the caller gave."""
-    given = [getattr(options, role) for role in ROLES]
-    given = [column for column in given if isinstance(column, str) and not column.isdecimal()]
+    given = [
+        column for column in options.columns.values() if isinstance(column, str) and not column.isdecimal()
+    ]
     if len(row) < 2 or any(map(is_moment, row)):
         return False
     return bool(usual.named_pairs(row)) or bool(given and all(usual.look_up(name, row) for name in given))

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from leidendb.sources.chunks import Chunk, Lines, Origin, distinct_names, gather
 from leidendb.sources.columns import usual_names as usual
-from leidendb.sources.columns.values import A_LIST, AN_OBJECT, Mask, mask, matches, scratch_database
+from leidendb.sources.columns.values import AN_OBJECT, Mask, mask, matches, scratch_database
 from leidendb.sources.files.packing import cut_short
 from leidendb.sources.files.text_lines import Records, Text, split_lines, to_utf8
 from leidendb.sources.formats import REMARKS
@@ -120,7 +120,7 @@ def _too_deep(text: pa.Array) -> Mask:
 
 
 def json_chunk(records: Records) -> Chunk:
-    """A key that a row lacks is null; a null is blank; an object or an array leaves a mark."""
+    """A key that a row lacks is null; a null is blank; an object or an array is marked."""
     records.refuse(_too_deep(records.text), f"it is nested over {MAX_JSON_DEPTH} deep. Flatten it")
     with scratch_database(lines=pa.table({"line": records.text})) as database:
         valid = database.sql("SELECT json_valid(line) FROM lines").to_arrow_table().column(0)
@@ -147,7 +147,10 @@ def json_chunk(records: Records) -> Chunk:
             pc.list_flatten(column) for column in database.sql(query, params=[paths]).to_arrow_table().columns
         )
     marks = pc.index_in(kinds, pa.array(["NULL", "OBJECT", "ARRAY"]))
-    values = pc.coalesce(pa.array(["", AN_OBJECT, A_LIST]).take(marks), values.cast(pa.string()))
+    values = values.cast(pa.string())
+    if pc.max(marks).as_py() == 2:
+        values = pc.binary_join_element_wise(pc.if_else(pc.equal(kinds, "ARRAY"), "\0", ""), values, "")
+    values = pc.coalesce(pa.array(["", AN_OBJECT, None]).take(marks), values)
     nested, given = (mask(flags).reshape(-1, len(keys)) for flags in (pc.greater(marks, 0), kinds.is_valid()))
     tabular = nested.any(axis=1) & (nested == given).all(axis=1)
     records.refuse(tabular, f"each of its values is an object or a list. {FLAT_ROWS}")
