@@ -26,7 +26,7 @@ class SettingKeywords(TypedDict, total=False):
 
 class ReadKeywords(SettingKeywords, total=False):
     src: str | int | None
-    dst: str | int | None
+    dst: str | int | Sequence[str | int] | None
     time: str | int | None
     weight: str | int | None
     op: str | int | None
@@ -41,7 +41,9 @@ class ReadKeywords(SettingKeywords, total=False):
     skip_bad_rows: bool
     exact_ids: bool
     src_prefix: str | None
-    dst_prefix: str | None
+    dst_prefix: str | Sequence[str] | None
+    dst_separator: str | Sequence[str] | None
+    null_id: str | int | Sequence[str | int] | None
     on_overlap: str | None
     format: str | None
     encoding: str | None

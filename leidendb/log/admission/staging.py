@@ -76,7 +76,7 @@ class Staging(FileAccess):
         self.add("rejected", rows)
 
     def remove_known_keys(self) -> Counter[int]:
-        """The first row to arrive with a key is the one that counts. Returns how many went, by source."""
+        """The first line to arrive with a key counts, with all its rows. Returns how many went, by source."""
         repeated: Counter[int] = Counter()
         earlier = self.stored
         for file in list(self.files):
@@ -87,8 +87,8 @@ class Staging(FileAccess):
                     rows,
                     f"""WITH known AS (
                         SELECT key FROM {self.scan(earlier + self.files[:place])} SEMI JOIN arriving USING (key))
-                    SELECT arg_min(position, (source_id, line, position))
-                    FROM arriving ANTI JOIN known USING (key) GROUP BY key""",
+                    SELECT position FROM arriving ANTI JOIN known USING (key) WHERE key IS NOT NULL
+                    QUALIFY rank() OVER (PARTITION BY key ORDER BY source_id, line) = 1""",
                 )
                 repeated += count_by_source(self.remove(file, ~firsts & np.array(rows["key"].is_valid())))
         return repeated
