@@ -12,6 +12,7 @@ from typing import Any
 import click
 
 from leidendb._version import __version__
+from leidendb.cli.repeated_flags import refuse_conflicts
 from leidendb.cli.startup import prepare_process
 from leidendb.errors import LeidenDBError
 from leidendb.export.query_results import escape_what_stdout_lacks, printable, printable_lines
@@ -33,6 +34,12 @@ class _Commands(click.Group):
         if args is None:  # the process is the command's own
             prepare_process(sys.argv[1:])
         return super().main(args, *rest, **named)
+
+    def resolve_command(self, context: click.Context, arguments: list[str]) -> Any:
+        name, command, rest = super().resolve_command(context, arguments)
+        if command and not context.resilient_parsing:
+            refuse_conflicts(command, context, rest)
+        return name, command, rest
 
     def invoke(self, context: click.Context) -> Any:
         escape_what_stdout_lacks()
