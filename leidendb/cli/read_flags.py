@@ -55,7 +55,11 @@ _FLAGS: list[Callable[[Any], Any]] = [
         help="Column to leave unread; '--ignore weight' makes every row weigh 1. Repeatable.",
     ),
     click.option("--time-format", metavar="FMT", help="strptime format of the times, as '%d/%m/%Y %H:%M'."),
-    _choice("time_unit", "What times written as numbers count."),
+    click.option(
+        "--time-unit",
+        metavar="UNIT",
+        help=f"What times written as numbers count: {', '.join(CHOICES['time_unit'])}.",
+    ),
     _choice("date_order", "Order of day, month and year in dates such as 01/02/24."),
     click.option(
         "--at",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -16,8 +17,18 @@ from leidendb.sources.limits import MAX_PREFIX_LETTERS
 Column = str | int  # a name, or a position counted from 1
 
 ROLES = ("src", "dst", "time", "weight", "op", "key", "until")
+UNIT_SPELLINGS = {
+    "s": "s|secs?|seconds?",
+    "ms": "ms|msecs?|millis|milliseconds?",
+    "us": "[uµμ]s|micros|microseconds?",
+    "ns": "ns|nanos|nanoseconds?",
+    "minute": "mins?|minutes?",
+    "hour": "h|hrs?|hours?",
+    "day": "d|days?",
+    "julian": "jd|julian(days?)?",
+}
 CHOICES = {
-    "time_unit": ("s", "ms", "us", "ns", "year", "step", "excel"),
+    "time_unit": (*UNIT_SPELLINGS, "year", "step", "excel"),
     "date_order": ("dmy", "mdy", "ymd"),
     "on_overlap": ("count", "skip", "replace", "refuse"),
     "decimal": (".", ","),
@@ -64,6 +75,11 @@ class ReadOptions(DatabaseOptions):
         for name in ("dst", "dst_prefix", "dst_separator", "null_id"):
             if not _several(getattr(self, name)):  # as a repeatable flag that was not given is
                 object.__setattr__(self, name, None)
+        if isinstance(
+            self.time_unit, str
+        ):  # m is a minute here as in a duration, though not in a column's name
+            unit = "minute" if self.time_unit == "m" else unit_spelt(self.time_unit)
+            object.__setattr__(self, "time_unit", unit or self.time_unit)
         self._check_types()
         self._check_prefixes()
         self._check_text()
@@ -178,6 +194,12 @@ def _several(given: Any) -> tuple[Any, ...]:
 def _is_unicode(text: str) -> bool:
     """Python holds the bytes of an argument that is not UTF-8 as surrogates."""
     return text.encode(errors="replace").decode() == text
+
+
+def unit_spelt(word: str) -> str | None:
+    return next(
+        (unit for unit, spellings in UNIT_SPELLINGS.items() if re.fullmatch(spellings, word.lower())), None
+    )
 
 
 def dst_role(place: int) -> str:

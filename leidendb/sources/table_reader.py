@@ -186,6 +186,8 @@ class TableReader:
             checks["op"] = lambda: column_warnings.unread_removals(table, unused)
         if "until" not in known:
             checks["until"] = lambda: column_warnings.unread_end(table, unused, layout)
+        if layout.time_unit == "s" and self.options.time_unit is None:
+            checks["unit"] = lambda: column_warnings.julian_days(rows)
         if layout.directed:
             checks["direction"] = lambda: column_warnings.one_way_removal(rows)
         if not self.options.exact_ids:
@@ -197,7 +199,7 @@ class TableReader:
         for subject, check in checks.items():
             if self._notify and len(rows) and subject not in self._warned:
                 self.warn(warning := check())
-                if warning or subject == "ids":  # the first rows tell that as well as any
+                if warning or subject in ("ids", "unit"):  # the first rows tell that as well as any
                     self._warned.add(subject)
 
     def _checked(self, chunk: Chunk) -> Iterator[Batch]:

@@ -61,7 +61,7 @@ def test_flags_take_names_or_positions(write):
         (f"src,dst,time\na,b,{T}\n", {"src": 1, "dst": "src"}, "two roles"),
         ("28840 574 1362\n", {"time_unit": "s"}, "--time"),
         ("src,dst,date,time\na,b,2024-03-01,1030\n", {}, "--time"),
-        ("src,dst,year,month\na,b,2024,3\n", {}, "--time"),
+        ("src,dst,year,day\na,b,2024,3\n", {}, "--time"),
         ("alice,bob,yesterday\n", {}, "--time"),
         ("a:b:1\nc:d:2\n", {}, "--delimiter"),
         ("".join(f"{row} {row % 5} {row % 7} {T}\n" for row in range(40)), {}, "--src, --dst"),
@@ -154,7 +154,9 @@ def test_the_reading_is_one_line(write, ledger):
         {"src": 0},
         {"src": True},
         {"ignore": [1.5]},
-        {"time_unit": "days"},
+        {"time_unit": "fortnights"},
+        {"null_id": [None]},
+        {"dst_separator": 5},
         {"at": "now", "time": 3},
         {"at": 5},
         {"time_format": "%H:%M"},
@@ -181,3 +183,12 @@ def test_each_option_has_a_flag_with_help():
     CliRunner().invoke(command, [])
     CliRunner().invoke(command, ["--no-header", "--ignore", "weight", "--delimiter", "tab"])
     assert seen == [ReadOptions(), ReadOptions(header=False, ignore=("weight",), delimiter="\t")]
+
+
+@pytest.mark.parametrize("number", [0, 3])
+def test_a_number_among_other_columns_is_not_taken_for_the_weight(write, number):
+    path, flags = write(f"a,b,sms,{number},{T}\nb,c,call,2,{T}\n"), {"src": 1, "dst": 2, "time": 5}
+    with pytest.raises(InputError, match=r"column 4 holds numbers.*--weight 4 or --ignore weight"):
+        read(path, **flags)
+    assert read(path, **flags, ignore="weight")[1] == ("b", "c", T, 1)
+    assert read(path, **flags, weight=4, skip_bad_rows=True)[-1] == ("b", "c", T, 2)

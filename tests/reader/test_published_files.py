@@ -182,8 +182,7 @@ def test_what_may_be_an_edge_is_not_set_aside(write, rows, cause):
 def test_small_times_count_what_the_file_says(write, head):
     rows = "a,b,100000\nb,c,200000\nc,d,300000\n"
     assert [row[2] for row in read(write(head + rows))] == [100, 200, 300]
-    with pytest.raises(InputError, match="said to count minutes"):
-        read(write(head.replace("ms", "min") + rows))
+    assert read(write(head.replace("ms", "min") + rows))[0][2] == 6_000_000
 
 
 @pytest.mark.parametrize("kind", [np.float32, np.float64])

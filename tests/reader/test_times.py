@@ -1,8 +1,10 @@
+import sqlite3
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
 from leidendb.errors import InputError, SettingsError
+from leidendb.sources.protocol import LASTS
 from leidendb.steps import SECOND
 from tests.reader.helpers import Ledger, T
 
@@ -148,3 +150,83 @@ def test_times_without_an_offset_are_in_the_stores_zone(times, zone, form):
     expected = [ledger.context.calendar.instant(wall) / SECOND for wall in walls]
     assert times(*(wall.strftime(form) for wall in walls), ledger=ledger) == expected
     assert times(T, ledger=ledger) == times("2024-03-01T11:00Z", ledger=ledger) == [T]
+
+
+def test_a_zones_name_is_read_where_the_stores_zone_has_it(times):
+    def in_new_york(*values):
+        return times(*values, ledger=Ledger(timezone="America/New_York"))
+
+    def utc(*fields):
+        return datetime(*fields, tzinfo=UTC).timestamp()
+
+    assert in_new_york("2024-01-10 12:00:00 EST", "Thu Mar 14 11:30:00 EDT 2024") == [
+        utc(2024, 1, 10, 17),
+        AFTERNOON,
+    ]
+    repeated = in_new_york("2024-11-03 01:30 EDT", "2024-11-03 1:30 AM EST")
+    assert repeated == [utc(2024, 11, 3, 5, 30), utc(2024, 11, 3, 6, 30)]
+    with pytest.raises(InputError, match="--date-order"):
+        in_new_york("01/02/2024 12:00 EST")
+    for value in ("2024-07-10 12:00:00 EST", "2024-01-10 12:00:00 CST"):
+        with pytest.raises(InputError, match=r"line 2: .*America/New_York.*--timezone"):
+            in_new_york(value)
+
+
+def test_dates_as_git_writes_them(times):
+    assert times("Thu Mar 14 16:30:00 2024 +0100", "Thu Mar 14 15:30:00 2024") == [AFTERNOON] * 2
+
+
+@pytest.mark.parametrize(
+    ("units", "seconds"), [(("minute", "m", "minutes"), 60), (("hour", "h"), 3_600), (("day", "d"), 86_400)]
+)
+def test_minutes_hours_and_days(times, units, seconds):
+    for unit in units:
+        assert times(3, 4, time_unit=unit) == [3 * seconds, 4 * seconds]
+    assert times(0, "2.5", name=f"time ({units[0]}s)") == [0, 2.5 * seconds]
+    with pytest.raises(InputError, match="--time-unit"):
+        times(3, 4, name=f"created_{units[0]}", time=3)
+
+
+def test_a_year_has_a_fraction_only_when_the_unit_is_given(times):
+    assert times("1585.5", time_unit="year") == [datetime(1585, 7, 2, 12, tzinfo=UTC).timestamp()]
+    with pytest.raises(InputError, match=r"2019\.03.*--time-unit"):
+        times("2019.03", name="year")
+
+
+def test_julian_days_are_never_taken_for_seconds_in_silence(times):
+    (day,) = sqlite3.connect(":memory:").execute("SELECT julianday('2024-03-14 15:30:00')").fetchone()
+    with pytest.raises(InputError, match="--time-unit julian"):
+        times(day)
+    assert times(day, time_unit="julian", ledger=Ledger(timezone="Asia/Tokyo")) == [AFTERNOON]
+    assert times(2_460_384, ledger=(ledger := Ledger())) == [2_460_384]
+    assert "--time-unit julian" in ledger.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("names", "cells", "options", "time"),
+    [
+        ("year,month,day", "2024,3,14", {}, MARCH_14),
+        ("Day,Month,Year", "14,March,2024", {"time": "year"}, MARCH_14),
+        ("year,month", "2024.0,03", {}, MARCH_14 - 13 * 86_400),
+        ("year,month,day", "2024,3,Thu", {"time": "year"}, MARCH_14 - 13 * 86_400),
+        ("year,month,day,hour", "2024,3,14,5", {}, MARCH_14 + 5 * 3_600),
+        ("year,month,day,hour,minute,second", "2024,3,14,15,30,1.5", {}, AFTERNOON + 1.5),
+        ("year,month,day,time", "2024,3,14,15:30", {}, AFTERNOON),
+        ("iyear,imonth,iday", "2024,3,14", {"time": "iyear"}, MARCH_14),
+        ("year,month,day", "1970,3,14", {"time": "year", "ignore": "month"}, 0),
+        ("year,month,day", "1970,3,14", {"time": "year", "time_unit": "year"}, 0),
+    ],
+)
+def test_a_date_in_several_columns(write, ledger, names, cells, options, time):
+    assert ledger.read(write(f"src,dst,{names}\na,b,{cells}\n"), **options) == [("a", "b", time, 1)]
+
+
+def test_a_start_and_an_end_in_several_columns(write, ledger):
+    head = "src,dst,start_year,start_month,end_year,end_month\n"
+    rows = ledger.table(write(f"{head}a,b,2024,3,2024,5\na,c,2024,3,,\n"), until="end_year")
+    assert [end.value for end in rows["until"]] == [
+        datetime(2024, 5, 1, tzinfo=UTC).timestamp() * SECOND,
+        LASTS,
+    ]
+    with pytest.raises(InputError, match=r"line 3: time '2023-02-29' is not a date.*--time-unit year"):
+        ledger.read(write("src,dst,year,month,day\na,b,2024,2,29\na,b,2023,2,29\n"))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,22 @@ from leidendb.sources.columns.compact_dates import compact_formats
 from leidendb.sources.columns.dates import order_votes
 from leidendb.sources.columns.float_ids import Ends
 from leidendb.sources.columns.id_lists import all_bracketed
-from leidendb.sources.columns.roles import CLOCKS, DAY_ZERO, MIDNIGHT, flagged_columns, listed, sample
+from leidendb.sources.columns.roles import (
+    CLOCKS,
+    DATE_PARTS,
+    DAY_ZERO,
+    MIDNIGHT,
+    flagged_columns,
+    listed,
+    sample,
+)
 from leidendb.sources.columns.times import (
     DATES,
     UNIT_NAMES,
     guess_unit,
+    look_like_julian_days,
     look_like_times,
+    loose_numbers,
     stated_unit,
     typical_seconds,
 )
@@ -81,13 +92,15 @@ class Layout:
     def overridden(self, names: list[str], options: ReadOptions, origin: Origin) -> Layout:
         """With whatever the caller said, which always beats what was worked out."""
         roles, ignored = flagged_columns(names, options, origin)
+        timed = options.time_unit is not None or options.time_format is not None
+        moved = {role for role, name in roles.items() if name != self.columns.get(role)}
         kept = {
             role: name
             for role, name in self.columns.items()
             if (role in ("src", "dst", "time") or not {role, name} & {*ignored, "key"})
             and not (role in self.dsts[1:] and "dst" in roles)
+            and not any(role in self._date_parts(one) for one in CLOCKS if timed or one in moved)
         }
-        timed = options.time_unit is not None or options.time_format is not None
         layout = replace(
             self,
             columns=kept | roles,
@@ -135,6 +148,9 @@ class Layout:
         """The roles whose columns hold times. They share one unit, format and order of day and month."""
         return [role for role in CLOCKS if role in self.columns and (role == "until" or self.at is None)]
 
+    def _date_parts(self, role: str) -> list[str]:
+        return [*takewhile(self.columns.__contains__, (f"{role}_{part}" for part in DATE_PARTS))]
+
     def column(self, table: pa.Table, role: str, origin: Origin) -> Values:
         """Timestamps, numbers and lists of dst ids as they are, and anything else as trimmed text."""
         name = self.columns[role]
@@ -146,6 +162,8 @@ class Layout:
             )
         values = decoded(table[name])
         try:
+            if parts := self._date_parts(role):
+                values = _joined_date([values, *(self.column(table, part, origin) for part in parts)])
             if CLOCKS.get(role) in self.columns:
                 return _with_clock(as_text(values), as_text(self.column(table, CLOCKS[role], origin)))
             if is_date(values) or is_number(values):
@@ -166,9 +184,11 @@ class Layout:
 
     def describe(self, names: list[str], calendar: Calendar) -> str:
         def label(role: str) -> str:
-            clock = f" and {label(CLOCKS[role])}" if CLOCKS.get(role) in self.columns else ""
+            others = [*self._date_parts(role), *[CLOCKS.get(role, "")] * (CLOCKS.get(role) in self.columns)]
             prefix = self.prefixes.get(role)
-            return (f"{prefix!r} + " if prefix else "") + shown(self.columns[role], 30) + clock
+            return (f"{prefix!r} + " if prefix else "") + " and ".join(
+                shown(self.columns[one], 30) for one in (role, *others)
+            )
 
         parts = [f"src = {label('src')}", f"dst = {' and '.join(map(label, self.dsts))}"]
         parts += [f"dst split at {separator!r}" for separator in self.separators or ()]
@@ -187,6 +207,16 @@ class Layout:
         return ", ".join(parts) + (
             f"; not used: {listed(unused[:12], 30)}{', ...' * (len(unused) > 12)}" if unused else ""
         )
+
+
+def _joined_date(parts: list[Values]) -> Values:
+    """From a year, a month and as many of DATE_PARTS as follow. Blank if all of them are."""
+    texts = [pc.replace_substring_regex(as_text(part), r"\.0$", "") for part in parts]
+    blank = pc.equal(pc.binary_join_element_wise(*texts, ""), "")
+    texts = [pc.replace_substring_regex(text, r"^\d($|\.)", r"0\0") for text in texts]
+    texts += {2: ["01"], 4: ["00"]}.get(len(texts), [])  # the first of the month, or the full hour
+    pieces = [one for text, mark in zip(texts, "-- :: ", strict=False) for one in (text, mark)]
+    return pc.if_else(blank, "", pc.binary_join_element_wise(*pieces[:-1], ""))
 
 
 def _with_clock(dates: Values, clocks: Values) -> Values:
@@ -219,13 +249,13 @@ def _decide_unit(layout: Layout, chunk: Chunk, origin: Origin) -> Decision:
     unit = guess_unit(text, values)
     said = stated_unit(name, str(values[0].as_py()))
     if said and (unit in (None, "year") or (unit == "s" and not look_like_times(text).any())):
-        if said not in UNIT_NAMES:  # small numbers count whatever the file says they do
-            raise origin.error(
-                f"the times in {shown(name)} are said to count {said}. Convert them to dates or seconds, "
-                "or read each as a step with --time-unit step."
-            )
         return replace(layout, time_unit=said), None
     example = shown(text[len(text) // 2].as_py())
+    if unit == "s" and look_like_julian_days(numbers := loose_numbers(text)) and (numbers % 1).any():
+        raise origin.error(
+            f"times such as {example} in {shown(name)} could be Julian days, as SQLite's julianday() gives, "
+            "or seconds. Say which with --time-unit julian or --time-unit s."
+        )
     if unit in ("s", "ms", "us", "ns") and (formats := compact_formats(text, typical_seconds(text, unit))):
         choices = " or ".join(f"--time-format {time_format}" for time_format in formats)
         raise origin.error(
@@ -236,7 +266,8 @@ def _decide_unit(layout: Layout, chunk: Chunk, origin: Origin) -> Decision:
         unit = usual.UNITS_BY_NAME.get(usual.plain(name), unit)
     question = origin.error(
         f"times such as {example} in {shown(name)} could be seconds, steps or "
-        "something else. Say which with --time-unit s, ms, step, year or excel, or with --time-format."
+        "something else. Say which with --time-unit s, ms, minute, hour, day, year, step or excel, "
+        "or with --time-format."
     )
     return replace(layout, time_unit=unit), None if unit else question
 

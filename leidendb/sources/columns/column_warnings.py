@@ -13,8 +13,15 @@ from leidendb.sources.columns import usual_names as usual
 from leidendb.sources.columns.column_layout import Layout
 from leidendb.sources.columns.float_ids import NULL_WORDS
 from leidendb.sources.columns.roles import as_argument, sample
-from leidendb.sources.columns.times import look_like_times, look_like_years, loose_numbers
+from leidendb.sources.columns.times import (
+    UNIT_NAMES,
+    look_like_julian_days,
+    look_like_times,
+    look_like_years,
+    loose_numbers,
+)
 from leidendb.sources.columns.values import NUMBER, byte_range, decoded, mask, matches, shown, text_or_blank
+from leidendb.steps import SECOND
 from leidendb.store.row_ops import REMOVE
 
 _NAME = r".*(action|change|event|type|kind|status|activity|verb)|sign|delta"
@@ -52,7 +59,7 @@ def unread_end(table: pa.Table, unused: Iterable[str], layout: Layout) -> str | 
         named = usual.hints_at_end(name)
         if not (named or usual.is_unnamed(name)) or not len(text := sample(table[name])):
             continue
-        counted = layout.time_unit in ("s", "ms", "us", "ns", "step", "excel") and matches(text, NUMBER).all()
+        counted = layout.time_unit in UNIT_NAMES.keys() - {"year"} and matches(text, NUMBER).all()
         dated = (look_like_times(text) & (named | ~matches(text, NUMBER))).mean() >= 0.5
         if dated or (named and (counted or look_like_years(loose_numbers(text)))):
             column = as_argument(name)
@@ -80,6 +87,16 @@ def null_words(rows: pa.Table, layout: Layout) -> str | None:
                     f"the source and ingest it with --null-id {word!r}; if not, give --exact-ids."
                 )
     return None
+
+
+def julian_days(rows: pa.Table) -> str | None:
+    """Whole ones. They are not refused as others are, since a count of seconds passes through such numbers."""
+    if not look_like_julian_days(np.asarray(rows["ts"].cast(pa.int64())) / SECOND):
+        return None
+    return (
+        "its times are read as seconds, and could be Julian days. If they are, retract the source and ingest it "
+        "with --time-unit julian; if not, give --time-unit s."
+    )
 
 
 def one_way_removal(rows: pa.Table) -> str | None:

@@ -34,7 +34,8 @@ _CLOCK = (
 # A zone's name, as in -0700 (PDT), is passed over only where an offset has said the same.
 _ZONE_NAME = r"(?: ?\([^()]{1,50}\)|\[[\w/+-]+\]| [a-z]{3,5})?"
 _OFFSET = r"(?P<sign>[+-])(?P<hours>\d\d)(?::?(?P<minutes>\d\d))?"
-_ZONE = rf" ?(?P<utc>(?:z|utc|gmt)(?: ?\((?:utc|gmt)\)|\[[\w/+-]+\])?)?(?:{_OFFSET}{_ZONE_NAME})?"
+_UTC = r"(?P<utc>(?:z|utc|gmt)(?: ?\((?:utc|gmt)\)|\[[\w/+-]+\])?)?"
+_ZONE = rf"(?: ?{_UTC}(?:{_OFFSET}{_ZONE_NAME})?| (?P<abbreviation>(?-i:[A-Z]{{3,5}})))"
 _TIME = rf"(?:(?:t|:|,? +(?:at +)?){_CLOCK}{_ZONE})?"
 _SHORT_DATE = r"(?P<first>\d\d?)[-/.] ?(?P<middle>\d\d?)[-/.] ?"
 _PATTERNS = [
@@ -45,6 +46,7 @@ _PATTERNS = [
         rf"{_WEEKDAY}{_DAY}\.?[-/ ]?{_NAME},?[-/ ]?{_YEAR}{_TIME}",
         rf"{_WEEKDAY}{_NAME}[-/ ] ?{_DAY}(?:, ?|[-/ ]){_YEAR}{_TIME}",
         rf"{_WEEKDAY}{_NAME} +{_DAY} {_CLOCK}{_ZONE} (?P<year>\d{{4}})",
+        rf"{_WEEKDAY}{_NAME} +{_DAY} {_CLOCK} (?P<year>\d{{4}}){_ZONE}",
         rf"(?P<year>\d{{4}})[-/ ]{_NAME}[-/ ]{_DAY}{_TIME}",
         r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)"
         rf"(?:[t ]?(?P<hour>\d\d)(?P<minute>\d\d)(?:(?P<second>\d\d)(?:\.(?P<fraction>\d+))?)?{_ZONE})?",
@@ -96,11 +98,14 @@ def _all_begin_with_a_year(text: Values) -> bool:
     return True
 
 
-def parse_dates(text: Values, order: str | None, zone: tzinfo) -> Instants:
-    """UNREADABLE where a value is no date. A time without an offset is on the zone's wall clock."""
+def parse_dates(text: Values, order: str | None, zone: tzinfo | None) -> Instants:
+    """UNREADABLE where a value is no date. A time without an offset is on the zone's wall clock.
+
+    It may bear a name such as EST only if the zone has that name then. No zone is for telling what could be a date.
+    """
     if (timestamps := _from_iso(text)) is not None:
         instants = np.asarray(timestamps.cast(pa.int64()))
-        return instants if timestamps.type.tz else from_wall_clock(instants, zone)
+        return instants if timestamps.type.tz else from_wall_clock(instants, zone or UTC)
     instants = np.full(len(text), UNREADABLE)
     if not (filled := mask(pc.not_equal(text, ""))).all():  # open ends must not cost the quick way
         instants[filled] = parse_dates(text.filter(filled), order, zone)
@@ -171,6 +176,20 @@ def from_wall_clock(wall: Instants, zone: tzinfo) -> Instants:
     return wall - np.array(offsets)[np.searchsorted(since, wall, "right") - 1] * valid
 
 
+def _from_named_clock(wall: Instants, names: pa.Array, zone: tzinfo) -> Instants:
+    """A name such as CST means several offsets, so only those count that the zone itself has on that day."""
+    days, day_of = np.unique(np.clip(wall, EARLIEST, LATEST) // DAY, return_inverse=True)
+    instants = np.full(len(wall), UNREADABLE)
+    for later in (0, 1):
+        midnights = [datetime(1970, 1, 1) + timedelta(day + later, 2 * later - 1) for day in days.tolist()]
+        called = pa.array([zone.tzname(time) for time in midnights], pa.string()).take(day_of)
+        offsets = np.array(
+            [(zone.utcoffset(time) or timedelta()) // timedelta(microseconds=1) for time in midnights]
+        )
+        instants = np.where(mask(pc.equal(called, names)), wall - offsets[day_of], instants)
+    return instants
+
+
 class _Parts:
     """The named groups of one pattern, over a column."""
 
@@ -187,7 +206,7 @@ class _Parts:
     def number(self, name: str) -> Instants:
         return np.asarray(pc.ascii_lpad(self.text(name), 1, "0").cast(pa.int64()))
 
-    def instants(self, order: str | None, zone: tzinfo) -> Instants:
+    def instants(self, order: str | None, zone: tzinfo | None) -> Instants:
         (days, real_day), (clock, real_clock) = self._days(order), self._clock()
         wall = days * DAY + clock
         hours, minutes = self.number("hours"), self.number("minutes")
@@ -196,7 +215,9 @@ class _Parts:
         )
         fixed = self.given("utc") | self.given("sign")
         real = real_day & real_clock & (hours < 24) & (minutes < 60)
-        instants = from_wall_clock(np.where(real & ~fixed, wall, UNREADABLE), zone)
+        instants = from_wall_clock(np.where(real & ~fixed, wall, UNREADABLE), zone or UTC)
+        if zone and (named := real & self.given("abbreviation")).any():
+            instants[named] = _from_named_clock(wall[named], self.text("abbreviation").filter(named), zone)
         return np.where(real & fixed, wall - offset, instants)
 
     def _days(self, order: str | None) -> tuple[Instants, Mask]:

@@ -40,6 +40,14 @@ _BARE_DATE = rf"^([^:]*[^\d.:][^:]*|\d+\.\d+\.\d+|\d{{8}})({MIDNIGHT})?$"
 _LENGTH_OF_TIME = r"(?i)duration|length|elapsed|spent|dauer"
 _MOST_LISTED = 40
 CLOCKS = {"time": "clock", "until": "until_clock"}
+# Beside a column of years, in this order. Their roles are time_month, until_month and so on.
+DATE_PARTS = {
+    "month": r"(?i)^((0?[1-9]|1[0-2])(\.0)?|(jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)[a-z]*)$",
+    "day": r"^(0?[1-9]|[12]\d|3[01])(\.0)?$",
+    "hour": r"^([01]?\d|2[0-3])(\.0)?$",
+    "minute": r"^[0-5]?\d(\.0)?$",
+    "second": r"^[0-5]?\d(\.\d+)?$",
+}
 
 
 def sample(values: Values) -> Values:
@@ -97,7 +105,7 @@ def find_columns(
     konect: bool = False,
     known: Mapping[str, str] | None = None,
 ) -> dict[str, str]:
-    """Role to column name. Besides those of flags there are CLOCKS, for a time of day that stands apart from its date.
+    """Role to column name. Besides those of flags there are CLOCKS and DATE_PARTS, for times in several columns.
 
     `known` are the roles that the format itself defines. Flags beat them.
     """
@@ -131,13 +139,14 @@ class _Finder:
         self._assign("op", [name for name in self._free() if self._holds_ops(name)])
         self._time()
         for role in [role for role in CLOCKS if role in self.roles]:
+            self._date_parts(role)
             self._clock(role)
         self._ends_by_place()
         if self.headless:
             self._weight_by_place()
         if self.options.at is not None:
-            self.roles.pop("time", None)
-            self.roles.pop("clock", None)
+            for role in ("time", "clock", *(f"time_{part}" for part in DATE_PARTS)):
+                self.roles.pop(role, None)
         elif "time" not in self.roles:
             raise self._no_time()
         return self.roles
@@ -185,10 +194,13 @@ class _Finder:
         if "src" in self.roles and "dst" in self.roles:
             return
         given = self.roles.get("src") or self.roles.get("dst")
-        pairs = usual.named_pairs(self._free() + ([given] if given else []))
+        others = [name for role, name in self.roles.items() if role.startswith("dst") and name != given]
+        pairs = usual.named_pairs(self._free() + ([given] if given else []) + others)
         if given:
             role = "dst" if "src" in self.roles else "src"
-            self._assign(role, [name for pair in pairs if given in pair for name in pair if name != given])
+            partners = [name for pair in pairs if given in pair for name in pair if name != given]
+            sources = [src for src, _ in pairs if role == "src"]  # `from`, though --dst is `cc`
+            self._assign(role, [name for name in partners or sources if name not in others])
         elif len(pairs) > 1:
             choices = listed([f"{src}/{dst}" for src, dst in pairs])
             raise self.origin.error(f"the ends could be any of {choices}. Say which with --src and --dst.")
@@ -201,16 +213,42 @@ class _Finder:
         if "until" in self.roles:
             counting = [name for name in self._filled() if self._may_count_time(name)]
             if starts := [name for name in counting if usual.hints_at_start(name)]:
-                self._assign("time", starts + usual.best_named(counting, usual.TIME_NAMES[:2]))
+                self._assign(
+                    "time", self._without_parts(starts) + usual.best_named(counting, usual.TIME_NAMES[:2])
+                )
         if "time" not in self.roles:
             self._time_by_name()
         if "time" not in self.roles and len(self.names) > 2:
             self._time_by_content()
 
+    def _parts_beside(self, year: str) -> dict[str, str]:
+        """The month, day and so on that go with a column of years, unless the caller said how to read that."""
+        parts: dict[str, str] = {}
+        if self.options.time_unit or self.options.time_format or not self._holds(year, r"^\d{4}(\.0)?$"):
+            return parts
+        for part, pattern in DATE_PARTS.items():
+            named = usual.best_named(self._free(), [usual.names_beside_year(year, part)])
+            if len(named) != 1 or not self._holds(named[0], pattern):
+                break
+            parts[part] = named[0]
+        return parts
+
+    def _date_parts(self, role: str) -> None:
+        """A time and an end are read alike, so an end has parts only if the time is a date too."""
+        if (
+            role == "time"
+            or "time" not in self.roles
+            or not self._holds(self.roles["time"], NUMBER)
+            or "time_month" in self.roles
+        ):
+            self.roles |= {
+                f"{role}_{part}": name for part, name in self._parts_beside(self.roles[role]).items()
+            }
+
     def _clock(self, role: str) -> None:
         """The time of day for a bare date: in the next column, or else in one whose name says so."""
-        date = self.roles[role]
-        if not self._holds(date, _BARE_DATE):
+        date = self.roles.get(f"{role}_day", self.roles[role])
+        if f"{role}_hour" in self.roles or not (f"{role}_day" in self.roles or self._holds(date, _BARE_DATE)):
             return
         clocks = [
             name
@@ -241,9 +279,13 @@ class _Finder:
             best += [name for name in self._fuller_times(best) if not usual.hints_at_end(name)]
         if not any(map(self.holds_times, best)):  # a `time` beside a `date` may be a duration
             best += [name for name in named if self.holds_times(name) and name not in best]
-        if list(map(usual.plain, best)) == ["year"]:
-            best += usual.best_named(self._free(), [["month"]])
-        self._assign("time", best)
+        self._assign("time", self._without_parts(best))
+
+    def _without_parts(self, candidates: list[str]) -> list[str]:
+        """A `day` beside `year` and `month` is no rival to them."""
+        years = (name for name in candidates if "year" in usual.plain(name))
+        parts = {part for year in years for part in self._parts_beside(year).values()}
+        return [name for name in candidates if name not in parts]
 
     def _fuller_times(self, coarse: list[str]) -> list[str]:
         """Full dates beat a year, a day or a step. A long number may be an id, unless its name says otherwise."""
@@ -348,7 +390,7 @@ class _Finder:
         return bool((np.diff(first) == 1).all()) and self._ends(free) != 0
 
     def _weight_by_place(self) -> None:
-        """Only a number between the ends and the time is surely a weight. One after the time may be a label."""
+        """Only a number that stands alone between the ends and the time is surely a weight, and no label."""
         place = self.names.index
         ends = max(place(self.roles["src"]), place(self.roles["dst"]))
         time = place(self.roles["time"]) if "time" in self.roles else len(self.names)
@@ -361,9 +403,10 @@ class _Finder:
             return
         if "time" not in self.roles and self.options.at is None:
             raise self._no_time()
-        if len(numeric) == 1 and ends < place(numeric[0]) < time:
+        between = len(numeric) == 1 and ends < place(numeric[0]) < time
+        if between and not any(ends < place(name) < time for name in rest if name not in numeric):
             self.roles["weight"] = numeric[0]
-        elif not placed:
+        elif between or not placed:
             position = place(numeric[0]) + 1
             raise self.origin.error(
                 f"column {position} holds numbers, which may be weights or labels. "

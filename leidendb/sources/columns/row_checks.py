@@ -61,7 +61,7 @@ def check_rows(
 
     A row of units at the top or of totals at the bottom is set aside in any case.
     """
-    checker = _Checker(chunk, layout, calendar, origin, options.exact_ids)
+    checker = _Checker(chunk, layout, calendar, origin, options)
     rows, edgeless = checker.rows() if len(chunk.table) else (ROWS.empty_table(),) * 2
     edgeless = edgeless.select(["ts", "line"])
     rejected = gather([chunk.broken, *checker.rejected])
@@ -97,9 +97,9 @@ def _as_shown(column: Values) -> Values:
 
 class _Checker:
     def __init__(
-        self, chunk: Chunk, layout: Layout, calendar: Calendar, origin: Origin, exact_ids: bool
+        self, chunk: Chunk, layout: Layout, calendar: Calendar, origin: Origin, options: ReadOptions
     ) -> None:
-        self.exact_ids = exact_ids
+        self.options = options
         self.chunk, self.layout, self.calendar, self.origin = chunk, layout, calendar, origin
         self.count = len(chunk.table)
         self.good = np.ones(self.count, bool)
@@ -224,7 +224,7 @@ class _Checker:
         self, role: str, values: Values, needed: Mask, optional: bool = False, rows: Positions | None = None
     ) -> Values:
         """`rows` has the row of each value, where a row can have several. One bad id spoils its whole row."""
-        ids, faults = read_ids(values, role, self.layout, self.exact_ids, optional)
+        ids, faults = read_ids(values, role, self.layout, self.options.exact_ids, optional)
         for bad, reason, culprits in faults:
             if rows is not None:
                 culprit = np.full(self.count, -1)
@@ -274,7 +274,8 @@ class _Checker:
             instants = parse_formatted(as_text(values), layout.time_format, self.calendar.zone)
             return instants, "in the form of --time-format"
         if unit != DATES:
-            return from_numbers(values, unit, layout.decimal, self.calendar), f"in {UNIT_NAMES[unit]}"
+            stated = self.options.time_unit is not None
+            return from_numbers(values, unit, layout.decimal, self.calendar, stated), f"in {UNIT_NAMES[unit]}"
         text = values if values.type == pa.string() else as_text(values)
         instants = parse_dates(text, layout.date_order, self.calendar.zone)
         return instants, "a date" + _DATE_FORMS.get(layout.date_order or "", "")
@@ -284,9 +285,20 @@ class _Checker:
             return
         unreadable, unit = bad & (instants == UNREADABLE), self.layout.time_unit or DATES
         way_out = "Correct it, describe the times with --time-format or --time-unit"
+        if "time_month" in self.layout.columns:
+            way_out = "Correct it, read the years alone with --time-unit year"
         if is_date(values):
             values = values.cast(pa.int32() if values.type == pa.date32() else pa.int64())
         self._reject(unreadable & mask(pc.equal(as_text(values), "")), f"the {what} is empty. Fill it in")
+        self._reject(
+            unreadable
+            & matches(as_text(values), r":\d\d(.*\d)?( ?[AP]M)? [A-Z]{3,5}( \d{4})?$")
+            & (unit == DATES)
+            & (not self.layout.time_format),
+            f"{what} '{{}}' is not {form} in the store's zone, {self.calendar.zone}. Correct it, write an offset such "
+            "as -05:00 for its zone's name, make the store with the --timezone that has that name",
+            values,
+        )
         self._reject(unreadable, f"{what} '{{}}' is not {form}. {way_out}", values)
         steps = f", or beyond step {MAX_STEP_NUMBER:,}" if unit == "step" else ""
         reason = f"{what} {{}}, read as {UNIT_NAMES.get(unit, 'a date')}, is outside the years 200 to 9799"

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from contextlib import suppress
-from datetime import UTC
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 from leidendb.sources.columns.dates import UNREADABLE, from_wall_clock, parse_dates
 from leidendb.sources.columns.values import NUMBER, Mask, Values, as_text, byte_range, matches, to_numbers
 from leidendb.sources.limits import MAX_STEP_NUMBER
+from leidendb.sources.options import unit_spelt
 from leidendb.steps import DAY, EARLIEST, LATEST, SECOND, Calendar, Instants
 
 DATES = "date"  # stands where a unit would, for times that are not numbers
@@ -22,21 +22,17 @@ UNIT_NAMES = {
     "ms": "milliseconds since 1970",
     "us": "microseconds since 1970",
     "ns": "nanoseconds since 1970",
+    "minute": "minutes since 1970",
+    "hour": "hours since 1970",
+    "day": "days since 1970",
+    "julian": "Julian days",
     "year": "years",
     "step": "step numbers",
     "excel": "spreadsheet days",
 }
-_MICROSECONDS = {"s": SECOND, "ms": 1_000, "us": 1}
-_SPREADSHEET_DAYS_TO_1970 = 25_569
-_UNIT_SPELLINGS = {
-    "s": "s|secs?|seconds?",
-    "ms": "ms|msecs?|millis|milliseconds?",
-    "us": "[uµμ]s|micros|microseconds?",
-    "ns": "ns|nanos|nanoseconds?",
-    "minutes": "mins?|minutes",
-    "hours": "h|hrs?|hours",
-    "days": "d|days",
-}
+_MICROSECONDS = {"day": DAY, "hour": 3_600 * SECOND, "minute": 60 * SECOND, "s": SECOND, "ms": 1_000, "us": 1}
+_DAYS_TO_1970 = {"excel": 25_569, "julian": 2_440_587.5}
+_JULIAN_DAYS = 2_415_020, 2_488_070  # the years 1900 to 2100
 _YEAR_MONTH = r"(18|19|20)\d\d(0[1-9]|1[0-2])"
 _YEAR_AND_PART = r"^(18|19|20)\d\d(0[1-9]|[1-4]\d|5[0-3])(\.0)?$"  # a month or a week
 _PACKED_DATE = rf"^{_YEAR_MONTH}(0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])[0-5]\d([0-5]\d)?)?$"
@@ -51,26 +47,33 @@ def from_timestamps(values: Values, calendar: Calendar) -> Instants:
     return instants if values.type.tz else from_wall_clock(instants, calendar.zone)
 
 
-def from_numbers(values: Values, unit: str, decimal: str | None, calendar: Calendar) -> Instants:
-    """UNREADABLE where a value is no number of this unit; LATEST where it is out of range."""
-    if unit in ("s", "ms", "us", "ns") and (counts := _whole_numbers(values)) is not None:
+def from_numbers(
+    values: Values, unit: str, decimal: str | None, calendar: Calendar, stated: bool
+) -> Instants:
+    """UNREADABLE where a value is no number of this unit; LATEST where it is out of range.
+
+    Years have fractions only where the caller `stated` the unit, since 2019.03 may as well be a month.
+    """
+    if unit in (*_MICROSECONDS, "ns") and (counts := _whole_numbers(values)) is not None:
         return _scaled(counts, unit)
     numbers = loose_numbers(values, decimal)
     readable = ~np.isnan(numbers)
-    if unit in ("year", "step"):
+    if unit == "step" or (unit == "year" and not stated):
         readable &= numbers == np.floor(numbers)
     numbers = np.clip(np.where(readable, numbers, 0), -9e18, 9e18)
     floors = np.floor(numbers)
     counts = floors.astype(np.int64)
     if unit == "year":
         years = (np.clip(counts, 0, 10_000) - 1970).astype("M8[Y]")
-        instants = from_wall_clock(years.astype("M8[us]").astype(np.int64), calendar.zone)
+        start, end = ((years + ahead).astype("M8[us]").astype(np.int64) for ahead in (0, 1))
+        seconds = np.round((numbers - floors) * ((end - start) // SECOND)).astype(np.int64)
+        instants = from_wall_clock(start + seconds * SECOND, calendar.zone)
     elif unit == "step":
         instants = _from_steps(counts, calendar)
-    elif unit == "excel":
-        # Spreadsheets keep a time of day to the millisecond at best.
-        instants = np.round(np.clip(numbers - _SPREADSHEET_DAYS_TO_1970, -1e7, 1e7) * (DAY // 1_000))
-        instants = from_wall_clock(instants.astype(np.int64) * 1_000, calendar.zone)
+    elif unit in _DAYS_TO_1970:  # such floats keep a time of day to the millisecond at best
+        days = np.clip(numbers - _DAYS_TO_1970[unit], -1e7, 1e7)
+        instants = np.round(days * (DAY // 1_000)).astype(np.int64) * 1_000
+        instants = from_wall_clock(instants, calendar.zone) if unit == "excel" else instants
     elif unit == "ns":
         instants = np.where(np.abs(numbers) < 9e18, _exact(values, counts) // 1_000, LATEST)
     else:
@@ -124,7 +127,7 @@ def look_like_times(text: Values) -> Mask:
             found = found | ((numbers >= 3e8 * scale) & (numbers <= 2.2e9 * scale))
     if (~numeric & matches(text, r"\d\d")).any():
         for order in ("dmy", "mdy"):
-            found = found | (~numeric & (parse_dates(text, order, UTC) != UNREADABLE))
+            found = found | (~numeric & (parse_dates(text, order, None) != UNREADABLE))
     return found
 
 
@@ -150,18 +153,19 @@ def guess_unit(sample: Values, everything: Values) -> str | None:
 
 
 def stated_unit(name: str, first_cell: str) -> str | None:
-    """As in the name `time (ms)` or `time_ms`, or in a row of units. It need not be one of UNIT_NAMES."""
-    named = re.search(r"[\s_(\[](\w+)[)\]]?$", name[-40:])
-    for word in (first_cell.strip("()[] "), named[1] if named else ""):
-        for unit, spellings in _UNIT_SPELLINGS.items():
-            if re.fullmatch(spellings, word.lower()):
-                return unit
-    return None
+    """As in the name `time (ms)` or `time_ms`, or in a row of units. `created_day` says which, not how many."""
+    named = re.search(r"[\s_(\[](?!(?:minute|hour|day)$)(\w+)[)\]]?$", name[-40:], re.IGNORECASE)
+    return unit_spelt(first_cell.strip("()[] ")) or unit_spelt(named[1] if named else "")
 
 
 def typical_seconds(sample: Values, unit: str) -> float:
     """The median of numbers that count `unit` since 1970."""
     return float(np.nanmedian(loose_numbers(sample))) * _MICROSECONDS.get(unit, 1e-3) / SECOND
+
+
+def look_like_julian_days(numbers: NDArray[np.float64]) -> bool:
+    """They are also the seconds of the 28th day of a count from 0."""
+    return bool(((numbers >= _JULIAN_DAYS[0]) & (numbers <= _JULIAN_DAYS[1])).mean() > 0.9)
 
 
 def look_like_years(numbers: NDArray[np.float64]) -> bool:

@@ -81,6 +81,12 @@ def hints_at_time(name: str) -> bool:
     return bool(re.search(spelt, words(name)) or re.search(r"(time|stamp|(?<!candi)date)$", plain(name)))
 
 
+def names_beside_year(year: str, part: str) -> list[str]:
+    """The plain names that a month or a day has beside this column: `startmonth` beside `start_year`."""
+    spellings = {"day": ("day", "dayofmonth"), "minute": ("minute", "min"), "second": ("second", "sec")}
+    return [plain(year).replace("year", one) for one in spellings.get(part, (part,)) if "year" in plain(year)]
+
+
 def named_pairs(names: Sequence[str]) -> list[tuple[str, str]]:
     """Every pair of these names that usually means the two ends of an edge."""
     spellings: dict[str, list[str]] = {}
