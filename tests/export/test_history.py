@@ -1,6 +1,6 @@
 """The dynamic GEXF holds, at each version's time, that version's graph and communities."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from xml.etree import ElementTree
 
@@ -14,7 +14,7 @@ from tests.streams import START, clique, day, feed, random_rows, table, with_spe
 
 # How Gephi reads each `timeformat`, and a version's `as_of` in the same terms.
 FORMATS = {
-    "date": (str, lambda time: str(time.date())),
+    "date": (datetime.fromisoformat, lambda time: time.replace(tzinfo=None)),  # a bare date is its midnight
     "dateTime": (datetime.fromisoformat, lambda time: time),
     "double": (float, lambda time: time.timestamp()),
 }
@@ -63,8 +63,9 @@ def test_every_version_can_be_read_back(tmp_path, timeformat, settings):
     for (as_of,) in store.sql("SELECT as_of FROM versions").fetchall():
         members = store.sql("FROM membership_at(?)", [as_of]).fetchall()
         edges = store.sql("SELECT (src, dst), weight FROM graph_at(?)", [as_of]).fetchall()
-        assert values_at(graph, "node", moment_of(as_of), parse) == dict(members)
-        assert values_at(graph, "edge", moment_of(as_of), parse) == dict(edges)
+        for moment in (as_of, as_of + timedelta(hours=10)):
+            assert values_at(graph, "node", moment_of(moment), parse) == dict(members)
+            assert values_at(graph, "edge", moment_of(moment), parse) == dict(edges)
 
 
 def test_it_ends_at_the_time_given_and_networkx_reads_it(tmp_path):
@@ -74,7 +75,25 @@ def test_it_ends_at_the_time_given_and_networkx_reads_it(tmp_path):
     )
     graph = nx.read_gexf(store.export(tmp_path / "history.gexf", history=True, at=day(4)))
     assert sorted(graph) == ["a", "b", "c"]
-    assert graph.edges["a", "b"]["spells"] == [("2024-03-26", "2024-03-27"), ("2024-03-29", "2024-03-29")]
+    assert graph.edges["a", "b"]["spells"] == [
+        ("2024-03-26", "2024-03-27T23:59:59.999"),
+        ("2024-03-29", "2024-03-29T23:59:59.999"),
+    ]
+
+
+@pytest.mark.parametrize("step", ["1d", "12h"])
+def test_it_can_be_ingested_again(tmp_path, step):
+    store = leidendb.create(tmp_path / "store", step=step, window="1d")
+    store.ingest(table([*clique(day(0), "abc"), *clique(day(1), "ab") * 2, *clique(day(3), "ab")]))
+    copy = leidendb.create(tmp_path / "copy", step=step)
+    copy.ingest(path := store.export(tmp_path / "history.gexf", history=True))
+    query = "SELECT version, src, dst, weight FROM versions, graph_at(as_of) ORDER BY ALL"
+    # The file shows a version from the end of its step, and the copy begins there.
+    assert copy.sql(query).fetchall() == store.sql(query).fetchall()
+    path.write_text(
+        path.read_text().replace('timeformat="dateTime"', 'timeformat="date"')
+    )  # as the manual says
+    assert sorted(nx.read_gexf(path)) == ["a", "b", "c"]
 
 
 def test_other_formats_and_an_empty_store_are_refused(store, tmp_path):
