@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ Lines = NDArray[np.int64]
 CHUNK_ROWS = 1 << 20
 CHUNK_BYTES = 64 << 20
 KEPT_CHARACTERS = 1_000  # of a rejected row
+_TEXTS = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
 
 
 class Chunk(NamedTuple):
@@ -76,23 +78,42 @@ def to_chunks(batches: Iterable[pa.RecordBatch | pa.Table], first_row: int = 1) 
 
 
 def _size(table: pa.Table) -> int:
+    """Once it is decoded: a value that a dictionary holds once is copied for each row that has it."""
     try:
-        return int(table.nbytes)
+        size = int(table.nbytes)
     except pa.ArrowTypeError:  # older Arrow cannot size a slice of string views
-        return int(table.get_total_buffer_size())
+        size = int(table.get_total_buffer_size())
+    for piece in (piece for column in table.columns for piece in column.chunks):
+        if pa.types.is_dictionary(piece.type) and piece.dictionary.type in _TEXTS:
+            size += pc.sum(pc.binary_length(piece.dictionary).take(piece.indices)).as_py() or 0
+            size -= piece.dictionary.nbytes
+    return size
+
+
+def _pieces(batch: pa.RecordBatch | pa.Table) -> Iterator[tuple[pa.Table, int]]:
+    """Of at most a chunk's rows and about its bytes, each with its size."""
+    for start in range(0, max(len(batch), 1), CHUNK_ROWS):
+        table = pa.table(batch.slice(start, CHUNK_ROWS))
+        if (size := _size(table)) <= CHUNK_BYTES or len(table) == 1 or not _has_dictionary(table):
+            yield table, size
+        else:
+            yield from _pieces(table.slice(0, len(table) // 2))
+            yield from _pieces(table.slice(len(table) // 2))
+
+
+def _has_dictionary(table: pa.Table) -> bool:
+    return any(map(pa.types.is_dictionary, table.schema.types))
 
 
 def _regrouped(batches: Iterable[pa.RecordBatch | pa.Table]) -> Iterator[pa.Table]:
     held: list[pa.Table] = []
     rows = size = 0
-    for batch in batches:
-        for start in range(0, max(len(batch), 1), CHUNK_ROWS):
-            piece = pa.table(batch.slice(start, CHUNK_ROWS))
-            full = rows + len(piece) > CHUNK_ROWS or size > CHUNK_BYTES
-            if held and (full or piece.schema != held[0].schema):
-                yield pa.concat_tables(held)
-                held, rows, size = [], 0, 0
-            held.append(piece)
-            rows, size = rows + len(piece), size + _size(piece)
+    for piece, its_size in chain.from_iterable(map(_pieces, batches)):
+        full = rows + len(piece) > CHUNK_ROWS or size + its_size > CHUNK_BYTES
+        if held and ((full and rows) or piece.schema != held[0].schema):
+            yield pa.concat_tables(held)
+            held, rows, size = [], 0, 0
+        held.append(piece)
+        rows, size = rows + len(piece), size + its_size
     if held:
         yield pa.concat_tables(held)

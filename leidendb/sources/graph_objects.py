@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -33,6 +34,7 @@ class _Edges(NamedTuple):
     nodes: Sequence[Any]
     ends: np.ndarray  # shape (edges, 2), as positions in `nodes`
     attribute: Callable[[str], Any]  # one value or None for each edge
+    attributes: Callable[[], Iterable[Any]] = tuple  # their names
 
 
 def from_networkx(graph: Any, weight: str | None = "weight") -> Graph:
@@ -66,13 +68,19 @@ def edge_table(given: object, options: ReadOptions) -> pa.Table:
         )
     edges = _edges_of(given, str(_library(given)))
     names = [str(node) for node in edges.nodes]
+    for node, name in zip(edges.nodes, names, strict=True):
+        if not isinstance(node, str) and " at 0x" in name and re.search(r" at 0x[0-9A-Fa-f]+>", name):
+            raise InputError(
+                f"The node {name[:100]} has no text but its address in memory, which is another in each snapshot. "
+                "Give its class a __str__, or give the nodes ids, as networkx.relabel_nodes does."
+            )
     if len(set(names)) < len(names):
         twice = Counter(names).most_common(1)[0][0]
         raise InputError(f"Two nodes of the graph have the id {twice!r}, and would become one. Rename one.")
     ids = pa.array(names, pa.string())
     columns = {"src": ids.take(edges.ends[:, 0]), "dst": ids.take(edges.ends[:, 1])}
-    for name in filter(None, (options.time, options.op, options.key, options.until)):
-        columns[str(name)] = _column(_attribute(edges, str(name)))
+    for column in filter(None, (options.time, options.op, options.key, options.until)):
+        columns[str(column)] = _column(_attribute(edges, str(column)))
     weight = str(options.weight or "weight")
     columns[weight] = _column(_weights(edges, weight))
     return pa.table(columns)
@@ -93,18 +101,37 @@ def _edges_of(graph: Any, library: str) -> _Edges:
         place = {node: index for index, node in enumerate(graph)}
         edges = list(graph.edges(data=True))
         ends = np.array([(place[one], place[other]) for one, other, _ in edges], np.int64).reshape(-1, 2)
-        return _Edges(list(place), ends, lambda name: [values.get(name) for *_, values in edges])
-    if library == "igraph":
-        unnamed = range(graph.vcount())
-        names = graph.vs["name"] if "name" in graph.vs.attributes() else unnamed
         return _Edges(
-            [index if name is None else name for index, name in zip(unnamed, names, strict=True)],
+            list(place),
+            ends,
+            lambda name: [values.get(name) for *_, values in edges],
+            lambda: {name for *_, values in edges for name in values},
+        )
+    if library == "igraph":
+        return _Edges(
+            _vertex_names(graph),
             np.array(graph.get_edgelist(), np.int64).reshape(-1, 2),
             lambda name: graph.es[name] if name in graph.es.attributes() else [None] * graph.ecount(),
+            graph.es.attributes,
         )
     if isinstance(graph, AdjacencyMatrix):
         return _matrix_edges(graph.matrix)._replace(nodes=graph.nodes)
     return _matrix_edges(graph)
+
+
+def _vertex_names(graph: Any) -> list[Any]:
+    """igraph's own are in `name`. It puts those from NetworkX in `_nx_name`, and those of GraphML and GML in `id`."""
+    if "name" in graph.vs.attributes():
+        return [index if name is None else name for index, name in enumerate(graph.vs["name"])]
+    for wanted in ("_nx_name", "name", "id"):
+        for attribute in (one for one in graph.vs.attributes() if str(one).lower() == wanted):
+            names = [
+                int(one) if isinstance(one, float) and one.is_integer() else one
+                for one in graph.vs[attribute]
+            ]
+            if None not in names and len(set(map(str, names))) == len(names):
+                return names
+    return list(range(graph.vcount()))
 
 
 def _matrix_edges(matrix: Any) -> _Edges:
@@ -151,6 +178,8 @@ def _attribute(edges: _Edges, name: str) -> Any:
 
 def _weights(edges: _Edges, name: str) -> Any:
     """An edge without one weighs 1, as in NetworkX. A name that no edge has is a slip, unless it is the default."""
+    if name == "weight":  # Gephi writes Weight
+        name = max((one for one in edges.attributes() if str(one).lower() == name), default=name)
     values = edges.attribute(name) if name == "weight" else _attribute(edges, name)
     return values if isinstance(values, np.ndarray) else [1 if value is None else value for value in values]
 

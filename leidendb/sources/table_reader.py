@@ -117,7 +117,7 @@ class TableReader:
 
     def _refuse_unsplit(self, chunk: Chunk, layout: Layout) -> None:
         """Or only warn, where the signs are weak."""
-        if layout.separators == [] or self.options.exact_ids:
+        if layout.separators == [] or self.options.exact_ids or "dst" in self.roles:
             return
         src, *dsts = (layout.column(chunk.table, role, self.origin) for role in ("src", *layout.dsts))
         for cells in dsts:

@@ -8,6 +8,7 @@ import duckdb
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import leidendb
@@ -19,7 +20,7 @@ from leidendb.sources.kinds import resolve_sources
 from leidendb.sources.options import ReadOptions
 from leidendb.sources.table_reader import TableReader
 from leidendb.steps import Calendar
-from tests.reader.forms import CSV, DATED, FORMS, NAMES, OPTIONS, STREAM, TABLE, workbook, zipped
+from tests.reader.forms import CSV, DATED, FORMS, NAMES, OPTIONS, STREAM, TABLE, saved, workbook, zipped
 from tests.reader.helpers import T, read
 
 FRAMES = {
@@ -212,3 +213,18 @@ def test_a_layout_decided_once_reads_other_rows_the_same_way():
         InputError, match="calls, row 501: time '03/14/2024' is not a date with its day first"
     ):
         check_rows(next(to_chunks([bad], first_row=501)), layout, options, calendar, origin)
+
+
+def test_a_long_text_that_many_rows_share_is_decoded_a_chunk_at_a_time(write, monkeypatch):
+    for module in ("chunks", "formats.columnar"):
+        monkeypatch.setattr(f"leidendb.sources.{module}.CHUNK_BYTES", 100_000)
+    sizes = []
+    monkeypatch.setattr(
+        "leidendb.sources.table_reader.check_rows",
+        lambda *given: sizes.append(len(given[0].table)) or check_rows(*given),
+    )
+    notes = pa.DictionaryArray.from_arrays([0] + [1] * 99, ["short", "x" * 10_000])
+    table = pa.table({"src": range(100), "dst": range(100), "ts": [T] * 100, "note": notes})
+    for source in (table, write(saved(lambda file: pq.write_table(table, file, store_schema=False)))):
+        assert len(read(source)) == 100
+    assert max(sizes) <= 11

@@ -205,3 +205,93 @@ def test_a_directed_network_with_removals_brings_a_warning(write):
         ledger = Ledger()
         ledger.read(write(f"% {kind} dynamic\n1 2 1 {T}\n2 1 1 {T}\n1 2 {weight} {T + 1}\n"))
         assert ["also removes a live b -> a" in note for note in ledger.notes] == [True] * count
+
+
+def weighted(*values, default="", edge='start="0" end="9"', graph='mode="dynamic"'):
+    declared = (
+        f'<attributes class="edge"><attribute id="weight" title="Weight">{default}</attribute></attributes>'
+    )
+    listed = "".join(f'<attvalue for="weight" {value}/>' for value in values)
+    return gexf(f'<edge source="a" target="b" {edge}><attvalues>{listed}</attvalues></edge>', graph, declared)
+
+
+@pytest.mark.parametrize(
+    ("bounds", "default", "found"),
+    [
+        (('start="0" end="4"', 'start="4" end="9"'), "", [(0, 3, 5), (4, 9, 7)]),
+        (('start="0"', 'start="4"'), "", [(0, 3, 5), (4, 9, 7)]),
+        (
+            ('start="2" end="3"', 'start="6" endopen="8"'),
+            "",
+            [(0, 1, 1), (2, 3, 5), (4, 5, 1), (6, 7, 7), (8, 9, 1)],
+        ),
+        (('start="0" end="3"', 'start="6"'), "<default>2</default>", [(0, 3, 5), (4, 5, 2), (6, 9, 7)]),
+        (('start="0" end="3"', 'start="6"'), "<default>0</default>", [(0, 3, 5), (6, 9, 7)]),
+        (('start="20" end="30"', ""), "<default>2</default>", [(0, 9, 7)]),
+    ],
+)
+def test_a_gexf_edge_has_one_weight_at_each_of_its_times(write, bounds, default, found):
+    values = (f'value="{weight}" {times}' for weight, times in zip((5, 7), bounds, strict=True))
+    assert [spell[1:] for spell in spells(write(weighted(*values, default=default)))] == found
+
+
+def test_gexf_weights_by_date_by_timestamp_and_nested(write):
+    values = 'value="5" end="1970-01-02"', 'value="7" start="1970-01-03" end="1970-01-04"'
+    rows = read(write(weighted(*values, edge='start="1970-01-01" end="1970-01-09"')))
+    assert [(row[2] / 86_400, row[3]) for row in rows] == [(0, 5), (2, 7), (4, 1)]
+    graph = 'mode="dynamic" timerepresentation="timestamp"'
+    path = write(weighted('value="5" timestamp="2.0"', edge='timestamps="[1, 2]"', graph=graph))
+    assert sorted(spells(path)) == [("ab", 1, None, 1), ("ab", 2, None, 5)]
+    with pytest.raises(InputError, match="within the time of another"):
+        spells(write(weighted('value="5" start="0" end="9"', 'value="7" start="2" end="3"')))
+
+
+def test_gexf_spells_that_meet_are_one(write):
+    edge = '<edge source="a" target="b" intervals="[1, 3]; [3, 5]; [2, 4]; [7, 8]"/>'
+    assert spells(write(gexf(edge))) == [("ab", 1, 5, 1), ("ab", 7, 8, 1)]
+
+
+@pytest.mark.parametrize(
+    ("zone", "start", "time"),
+    [
+        ('timezone="Z"', "2024-03-01T11:00:00", T),
+        ('timezone="+02:00"', "2024-03-01T13:00:00", T),
+        ('timezone="-05:00"', "2024-03-01", T - 6 * 3_600),
+        ("", "2024-03-01+02:00", T - 13 * 3_600),
+        ('timezone="+02:00"', "2024-03-01Z", T - 11 * 3_600),
+    ],
+)
+def test_gexf_zones_as_offsets(write, zone, start, time):
+    path = write(gexf(f'<edge source="a" target="b" start="{start}"/>', f'mode="dynamic" {zone}'))
+    assert Ledger(timezone="Asia/Tokyo").read(path) == [("a", "b", time, 1)]
+
+
+@pytest.mark.parametrize("banner", ["%MatrixMarket", "%%MatrixMarket"])
+def test_the_columns_of_a_matrix_are_not_guessed(write, banner):
+    entries = "".join(f"{node + 2} {node + 1} {node}\n" for node in range(20))
+    path = write(f"{banner} matrix coordinate integer symmetric\n30 30 20\n{entries}")
+    assert read(path, **AT) == [(str(node + 2), str(node + 1), 0, node) for node in range(1, 20)]
+    assert {row[3] for row in read(path, ignore="weight", **AT)} == {1}
+
+
+def test_a_graphrag_relationship_of_weight_0_is_no_edge(ledger):
+    table = pa.table(
+        {"human_readable_id": [0, 1], "source": ["A", "B"], "target": ["B", "C"], "weight": [0.0, 2]}
+    )
+    assert ledger.read(table, **AT) == [("B", "C", 0, 2)]
+    assert "such as row 1: they have no known id at one end, or a weight of 0" in ledger.notes[0]
+
+
+def test_igraph_and_networkx_objects_keep_their_names_and_weights(tmp_path):
+    graph = nx.Graph([("ann", "bob", {"Weight": 2.5})])
+    nx.write_graphml(graph, path := str(tmp_path / "graph.graphml"))
+    for given in (graph, igraph.Graph.from_networkx(graph), igraph.Graph.Read_GraphML(path)):
+        assert read(given, **AT) == [("ann", "bob", 0, 2.5)]
+    assert read(igraph.Graph([(0, 1)], vertex_attrs={"id": [7.0, 9.0]}), **AT) == [("7", "9", 0, 1)]
+    assert read(igraph.Graph([(0, 1)], vertex_attrs={"id": ["x", "x"]}), **AT) == [("0", "1", 0, 1)]
+
+
+@pytest.mark.parametrize("node", [object(), (1, object()), read])
+def test_an_address_in_memory_is_no_id(node):
+    with pytest.raises(InputError, match=r"address in memory.*relabel_nodes"):
+        read(nx.Graph([("a", node)]), **AT)

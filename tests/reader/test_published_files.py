@@ -2,6 +2,8 @@
 
 import csv
 import io
+import re
+import zipfile
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
 
@@ -203,3 +205,34 @@ def test_names_are_listed_whole_so_that_they_can_be_given(write):
         read(path)
     assert read(path, member=long) == EDGES
     assert read(path, member="edges.csv") == [("x", "y", T, 1)]
+
+
+def edited(content, old, new):
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return zipped({name: archive.read(name).replace(old, new) for name in archive.namelist()})
+
+
+def test_a_formula_with_no_saved_value_is_a_bad_row(write, ledger):
+    rows = [["src", "dst", "time", "end", "note"], ["a", "b", T, None, "=1"], ["b", "c", T, "=C3+60"]]
+    with pytest.raises(InputError, match="row 3: the until is a formula with no saved value"):
+        read(write(content := workbook(Calls=rows)), until="end")
+    cell = re.search(
+        rb'<c r="D3">.*?</c>', zipfile.ZipFile(io.BytesIO(content)).read("xl/worksheets/sheet2.xml")
+    )[0]
+    for value, end in (
+        (f"><f>C3+60</f><v>{T + 60}</v>", (T + 60) * 10**6),
+        (' t="str"><f>""</f><v></v>', LASTS),
+    ):
+        path = write(edited(content, cell, f'<c r="D3"{value}</c>'.encode()))
+        assert [one.value for one in ledger.table(path, until="end")["until"]] == [LASTS, end]
+
+
+def test_a_strict_workbook_and_the_members_of_a_zip_are_named_truly(write):
+    usual = b"http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+    strict = edited(
+        workbook(Calls=[["a", "b", T]]), usual, b"http://purl.oclc.org/ooxml/officeDocument/relationships"
+    )
+    with pytest.raises(InputError, match="Strict Open XML"):
+        read(write(strict))
+    with pytest.raises(InputError, match=r"holds a.csv, b.csv\. Name one"):
+        read(write(zipped(dict.fromkeys(["__MACOSX/._a.csv", "a.csv", "b.csv", ".DS_Store"], "x"))))

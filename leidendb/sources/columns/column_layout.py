@@ -78,6 +78,7 @@ class Layout:
     separators: list[str] | None = None  # between the ids in a dst cell; empty if there are said to be none
     bracketed: str | None = None  # the dst roles whose every list is in brackets, so that [a] is one too
     null_ids: list[str] | None = None
+    numbered: str | None = None  # the ends that hold hardly anything but numbers, among which NA is refused
     zero_is_no_edge: bool = False  # as in a matrix; elsewhere a weight of 0 is a fault
 
     def to_json(self) -> dict[str, Any]:
@@ -359,6 +360,7 @@ def _decide_ids(layout: Layout, chunk: Chunk, origin: Origin) -> Layout:
     )
     if layout.float_ids is None:
         floats, integers = ends.decide()
+        layout = replace(layout, numbered=" ".join(ends.numbered()) or None)
         layout = replace(layout, float_ids=" ".join(floats), whole_ids=" ".join(integers) or None)
     if misfit := ends.misfit((layout.float_ids or "").split(), (layout.whole_ids or "").split()):
         role, row = misfit

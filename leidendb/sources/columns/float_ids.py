@@ -35,6 +35,7 @@ _EXPONENT = r"^-?[1-9]((\.\d+)?e\+(0\d|10)|e\+1[1-4]|E\+(0\d|10))$"
 _WHOLE = rf"^-?\d+(\.0)?$|{_EXPONENT}"
 _DOTTED = r"^-?\d+\.\d+$"
 _SAMPLE_ROWS = 1_000
+_FEW = 10
 
 
 def without_exponents(text: Values) -> Values:
@@ -52,8 +53,11 @@ def nulls_among_numbers(text: Values) -> Mask:
     words = mask(pc.is_in(text, pa.array(NULL_WORDS)))
     if not words.any():
         return words
-    others = text.filter(~words & mask(pc.not_equal(text, "")))
-    return words & (matches(others, _WHOLE).sum() >= 0.9 * len(others))
+    return words & _nearly_all_whole(text.filter(~words & mask(pc.not_equal(text, ""))))
+
+
+def _nearly_all_whole(text: Values) -> bool:
+    return bool(matches(text, _WHOLE).sum() >= 0.9 * len(text))
 
 
 class Ends:
@@ -74,17 +78,26 @@ class Ends:
 
         Beside ids such as 1.5 there are neither, since 1.0 is then a name like any other.
         """
-        if any(map(_has_point_zero, self._ends.values())):
-            ends = {role: text.filter(self._voters[role]) for role, text in self._ends.items()}
-        else:
-            first = {role: text[:_SAMPLE_ROWS] for role, text in self._ends.items()}
-            ends = {role: text.filter(self._are_ids(role, text)) for role, text in first.items()}
-        ends = {role: text for role, text in ends.items() if len(text)}
+        ends = {role: text for role, text in self._ids.items() if len(text)}
         floats = [role for role, text in ends.items() if matches(text, _FLOAT).all()]
         others = {role: text for role, text in ends.items() if role not in floats}
         if any((matches(text, _DOTTED) & ~matches(text, _FLOAT)).any() for text in others.values()):
             return [], []
         return floats, [role for role, text in others.items() if matches(text, _WHOLE).mean() >= 0.5]
+
+    def numbered(self) -> list[str]:
+        """The ends whose ids are nearly all numbers. A few show that only if the other ends agree."""
+        ends = {role: text[:_SAMPLE_ROWS] for role, text in self._ids.items()}
+        roles = [role for role, text in ends.items() if _nearly_all_whole(text)]
+        return [role for role in roles if len(ends[role]) >= _FEW or len(roles) == len(ends)]
+
+    @cached_property
+    def _ids(self) -> dict[str, Values]:
+        """Those that decide: the first will do, unless some end in .0."""
+        if any(map(_has_point_zero, self._ends.values())):
+            return {role: text.filter(self._voters[role]) for role, text in self._ends.items()}
+        first = {role: text[:_SAMPLE_ROWS] for role, text in self._ends.items()}
+        return {role: text.filter(self._are_ids(role, text)) for role, text in first.items()}
 
     def misfit(self, floats: list[str], whole: list[str]) -> tuple[str, int] | None:
         """The role and row of an id that would merge or split a node under this decision."""

@@ -47,7 +47,6 @@ def read_ids(
 ) -> tuple[Values, list[Fault]]:
     """With their prefix. An id is null if it means "unknown", or if it is blank and `optional`."""
     what = "key" if role == "key" else f"{role[:3]} id"
-    numbered = role in f"{layout.float_ids} {layout.whole_ids}".split()
     faults: list[Fault] = []
     if pa.types.is_floating(values.type):
         written = _from_floats(values, what, faults)
@@ -58,12 +57,12 @@ def read_ids(
         text = _from_decimals(values, text)
     elif role in (layout.float_ids or "").split():
         text = pc.replace_substring_regex(text, r"^(-?(?:0|[1-9]\d*))\.0$", r"\1")
-    if numbered:
+    if role in f"{layout.float_ids} {layout.whole_ids}".split():
         text = without_exponents(text)
     if role != "key" and (unknown := [*(layout.null_ids or ()), *[""] * optional]):
         nulls = pa.array(unknown, pa.string())
         text = pc.if_else(pc.or_(pc.is_in(text, nulls), pc.is_in(written, nulls)), None, text)
-    faults += _faults(text, what, exact, numbered)
+    faults += _faults(text, what, exact, not exact and role in (layout.numbered or "").split())
     if prefix := layout.prefixes.get(role):
         text = pc.binary_join_element_wise(prefix, text, "")
     return text, faults

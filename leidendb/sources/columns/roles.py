@@ -57,7 +57,7 @@ def sample(values: Values) -> Values:
         text = text_or_blank(values.take(rows))
     else:
         text = text_or_blank(decoded(values)).take(rows)
-    return text.filter(~matches(text, r"^(\x00[\[{]|$)"))
+    return text.filter(~matches(text, r"^(\x00[\[{=]|$)"))
 
 
 def listed(names: Sequence[str], letters: int = 300) -> str:

@@ -21,6 +21,7 @@ from leidendb.sources.columns.values import (
     A_LIST,
     AN_OBJECT,
     UNKNOWN_OP,
+    UNSAVED_FORMULA,
     Mask,
     Values,
     as_text,
@@ -129,6 +130,9 @@ class _Checker:
         if values.type == pa.string() and byte_range(values)[0] == 0:
             way_out = "Flatten it, so that each field holds one number or text"
             self._reject(mask(pc.equal(values, AN_OBJECT)), f"the {flag(role)[2:]} is an object. {way_out}")
+            way_out = "Open the workbook in a spreadsheet and save it again"
+            unsaved = mask(pc.match_substring(values, UNSAVED_FORMULA))
+            self._reject(unsaved, f"the {flag(role)[2:]} is a formula with no saved value. {way_out}")
             if role not in self.layout.dsts:
                 way_out = "Give each of its items a row of its own, as --dst does"
                 self._reject(mask(pc.starts_with(values, A_LIST)), f"the {role} is a list. {way_out}")
@@ -150,7 +154,7 @@ class _Checker:
         cells = (_as_shown(column) for column in self.chunk.table.columns[:50])
         fields = [pc.utf8_slice_codeunits(text.filter(bad), 0, KEPT_CHARACTERS) for text in cells]
         content = pc.binary_join_element_wise(*fields, ",")
-        for mark in (AN_OBJECT, A_LIST):
+        for mark in (AN_OBJECT, A_LIST, UNSAVED_FORMULA):
             content = pc.replace_substring(content, mark, mark[1:])
         self.rejected.append(rejects(self.chunk.lines[bad], reasons, content))
 

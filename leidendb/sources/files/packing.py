@@ -23,7 +23,7 @@ from leidendb.sources.chunks import Origin
 from leidendb.sources.columns.roles import listed
 from leidendb.sources.columns.values import shown
 from leidendb.sources.formats import recognise
-from leidendb.sources.formats.foreign import refuse_foreign
+from leidendb.sources.formats.foreign import refuse_foreign, refuse_office
 from leidendb.sources.limits import FREE_EXPANSION_BYTES, MAX_EXPANSION, MAX_LINE_BYTES
 
 HEAD_BYTES = 1 << 16
@@ -172,18 +172,23 @@ class Content:
             self._check_expansion(sum(entry.file_size for entry in archive.infolist()))
             if {"content.xml", "mimetype"} <= set(archive.namelist()):
                 raise self.origin.error("it is an OpenDocument file. Save it as .xlsx or CSV.")
-            return "[Content_Types].xml" in archive.namelist()
+            if "[Content_Types].xml" not in archive.namelist():
+                return False
+            if "_rels/.rels" in archive.namelist():
+                refuse_office(archive.read("_rels/.rels"), self.origin)
+            return True
 
     def _chosen(self, archive: zipfile.ZipFile) -> str:
         files = [name for name in archive.namelist() if not name.endswith("/")]
-        if self._member is None:
-            found = [name for name in files if not any(map(is_side_file, PurePosixPath(name).parts))] or files
-        else:
+        found = data = [
+            name for name in files if not any(map(is_side_file, PurePosixPath(name).parts))
+        ] or files
+        if self._member is not None:
             found = [name for name in files if shown(name, 300) == self._member or name == self._member]
             found = found or [name for name in files if PurePosixPath(name).name == self._member]
         if len(found) != 1:
             raise self.origin.error(
-                f"the archive holds {listed(files) or 'nothing'}. Name one file with --member, or unpack it."
+                f"the archive holds {listed(data) or 'nothing'}. Name one file with --member, or unpack it."
             )
         return found[0]
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import chain, islice
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from leidendb.sources.chunks import Chunk, to_chunks
+from leidendb.sources.chunks import CHUNK_BYTES, Chunk, to_chunks
 from leidendb.sources.files.packing import Content, cut_short, damaged
 from leidendb.sources.table_reader import TableReader
 
@@ -64,5 +66,32 @@ def _open_parquet(file: Any) -> tuple[pa.Schema, Iterator[pa.RecordBatch]]:
         field.with_type(utc) if field.name in instants and pa.types.is_timestamp(field.type) else field
         for field in parquet.schema_arrow
     )
-    batches = parquet.iter_batches(_BATCH_ROWS, use_threads=False)
+    batches = chain.from_iterable(
+        parquet.iter_batches(_batch_rows(file, parquet.metadata, group), [group], use_threads=False)
+        for group in range(parquet.num_row_groups)
+    )
     return schema, (batch.cast(schema) for batch in batches) if instants else batches
+
+
+def _batch_rows(file: Any, footer: pq.FileMetaData, group: int) -> int:
+    """As many as fit in a chunk, should each row have the longest text of each column's dictionary.
+
+    Such a text is stored once, so no size in the footer shows what it comes to. The first row brings the dictionary.
+    """
+    stored = footer.row_group(group)
+    paths = [
+        column.path_in_schema
+        for column in map(stored.column, range(stored.num_columns))
+        if column.physical_type == "BYTE_ARRAY"
+        and column.total_uncompressed_size * stored.num_rows > CHUNK_BYTES
+    ]
+    if not paths:
+        return _BATCH_ROWS
+    parquet = pq.ParquetFile(
+        file, metadata=footer, read_dictionary=paths, buffer_size=1 << 20, pre_buffer=False
+    )
+    longest = 1
+    for first in islice(parquet.iter_batches(1, [group], paths, use_threads=False), 1):
+        for texts in (column.dictionary for column in first.columns if pa.types.is_dictionary(column.type)):
+            longest += pc.max(pc.binary_length(texts)).as_py() or 0
+    return max(1, min(_BATCH_ROWS, CHUNK_BYTES // longest))

@@ -38,6 +38,18 @@ _GRAPHS = {
 _TEXT = {_REMARKS + pattern: f"{name}. {_CONVERT}" for pattern, name in _GRAPHS.items()} | {
     rb"\s*<(\?xml|!--|(?i:!doctype|html))": "XML or a web page, but not GraphML or GEXF. Export the edges as CSV"
 }
+# By the relationships of an Office file, which name its main part.
+_OFFICE = {
+    rb'Target="/?(word|ppt)/': "a Word or PowerPoint file. Save the edges as .xlsx or CSV",
+    rb"workbook\.bin": "a binary Excel workbook. Save it as .xlsx or CSV",
+    rb"//purl\.oclc\.org/ooxml/": "a Strict Open XML workbook (Strict OOXML). Save it as an ordinary .xlsx, or CSV",
+}
+
+
+def refuse_office(relationships: bytes, origin: Origin) -> None:
+    for pattern, what in _OFFICE.items():
+        if re.search(pattern, relationships):
+            raise origin.error(f"it is {what}.")
 
 
 def refuse_foreign(head: bytes, origin: Origin, text: bool) -> None:

@@ -6,16 +6,26 @@ An interval becomes a row with an end. In a file of timestamps the rows are ordi
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from functools import cached_property
 
 from leidendb.errors import SettingsError
 from leidendb.sources.chunks import Chunk
 from leidendb.sources.columns.values import shown
 from leidendb.sources.files.text_lines import Text
-from leidendb.sources.formats.gexf_spells import Span, common, order, spells
+from leidendb.sources.formats.gexf_spells import (
+    Span,
+    are_nested,
+    as_moment,
+    at_all_times,
+    common,
+    order,
+    spells,
+    united,
+)
 from leidendb.sources.formats.xml_edges import Element, Fault, Row, edge_chunks, elements
 from leidendb.sources.table_reader import TableReader
 from leidendb.steps import load_zone
@@ -31,6 +41,7 @@ class Gexf:
     def __init__(self, text: Text, reader: TableReader) -> None:
         self._text, self._reader = text, reader
         reader.sparse, reader.roles = True, {"src": "source", "dst": "target"}
+        reader.zero_is_no_edge = True
         self._columns = _OWN.copy()
         self._defaults: list[str | None] = [None] * len(_OWN)
         self._places = {"weight": _WEIGHT}  # of each attribute of edges, by its id, in a row without times
@@ -53,7 +64,7 @@ class Gexf:
                     self._add_times(element)
                 yield from self._edge(element)
             elif element.tag == "node" and (spans := spells(element)):
-                self._lives[element.attributes.get("id", "")] = spans
+                self._lives[element.attributes.get("id", "")] = united(spans)
             elif element.tag == "attributes" and element.attributes.get("class") == "edge":
                 self._declare(element)
             elif element.tag == "graph":
@@ -111,27 +122,48 @@ class Gexf:
         if not self._times:
             yield row
             return
-        spans = self._spans(edge)
-        if weights := self._changing_weights(edge):
-            valued = (
-                (span, value.attributes.get("value", "")) for value in weights for span in spells(value)
-            )
-            spans = common(spans, [span._replace(weight=weight) for span, weight in valued])
+        spans, usual = self._spans(edge), row[self._weight]
+        if values := self._changing_weights(edge):
+            weights = [
+                span._replace(weight=value.attributes.get("value", ""))
+                for value in values
+                for span in spells(value)
+            ]
+            if are_nested(weights):
+                yield Fault(
+                    "one of its weights lies within the time of another. Correct them", f"{row[0]},{row[1]}"
+                )
+                return
+            spans, usual = self._weighed(spans, weights), self._usual_weight(edge)
         if not spans:
-            reason = (
-                "its times, those of its weights and those of its nodes have nothing in common. Correct them"
+            yield Fault(
+                "its times and those of its nodes have nothing in common. Correct them", f"{row[0]},{row[1]}"
             )
-            yield Fault(reason, f"{row[0]},{row[1]}")
         for span in spans:
-            if span.weight is not None:
-                row[self._weight] = span.weight
+            row[self._weight] = usual if span.weight is None else span.weight
             times = self._zoned(span.start or self._beginning), self._zoned(span.end), "yes" * span.end_open
             yield [*row[: len(_OWN)], *times[: self._times], *row[len(_OWN) :]]
+
+    def _usual_weight(self, edge: Element) -> str | None:
+        """For the times that no weight covers. Beside changing weights, GEXF says to ignore the edge's own."""
+        values = (
+            one for one in edge.below("attvalue") if self._place(one) == self._weight and not spells(one)
+        )
+        return next((value.attributes.get("value", "") for value in values), self._defaults[self._weight])
+
+    def _weighed(self, spans: list[Span], weights: list[Span]) -> list[Span]:
+        if self._times != 1:
+            return common(spans, at_all_times(weights))
+        # In a file of timestamps, an edge that has none of its own is there at those of its weights.
+        instants = [span for span in spans if span.start == span.end != ""]
+        weighed = common(spans, weights)
+        found = {order(span.start, 0) for span in weighed}
+        return weighed + [span for span in instants if order(span.start, 0) not in found]
 
     def _spans(self, edge: Element) -> list[Span]:
         """Where an edge leaves a bound open, it is there for as long as both of its nodes are."""
         is_slice = self._graph.attributes.get("mode") == "slice"
-        spans = spells(edge) or (spells(self._graph) if is_slice else []) or [Span()]
+        spans = united(spells(edge)) or (spells(self._graph) if is_slice else []) or [Span()]
         unbounded = [span for span in spans if not (span.start and span.end)]
         for end in ("source", "target"):
             if unbounded and (life := self._lives.get(edge.attributes.get(end, ""))):
@@ -139,14 +171,23 @@ class Gexf:
         bounded = [span for span in spans if span.start and span.end]
         return sorted(bounded + unbounded, key=lambda span: order(span.start, -math.inf))
 
+    @cached_property
+    def _zone(self) -> tzinfo | None:
+        if not (name := self._graph.attributes.get("timezone")):
+            return None
+        try:
+            if offset := re.fullmatch(r"(?:UTC|GMT)?(Z|[+-]\d\d(:?\d\d)?)", name):
+                return datetime.fromisoformat(f"2000-01-01T00:00{offset[1]}").tzinfo
+            return load_zone(name)
+        except (SettingsError, ValueError):
+            raise self._reader.origin.error(
+                f"its timezone {shown(name)} is unknown. Write an IANA name such as Europe/Paris, or an offset "
+                "such as +02:00."
+            ) from None
+
     def _zoned(self, time: str) -> str:
-        if name := self._graph.attributes.get("timezone"):
-            try:
-                zone = load_zone(name)
-            except SettingsError:
-                message = f"its timezone {shown(name)} is unknown. Write an IANA name such as Europe/Paris."
-                raise self._reader.origin.error(message) from None
-            with suppress(ValueError, OverflowError):
-                if "-" in time[1:] and (moment := datetime.fromisoformat(time)).tzinfo is None:
-                    return moment.replace(tzinfo=zone).astimezone(UTC).isoformat()
+        """With an offset, if it or the file has one. Other times are in the store's zone."""
+        if (moment := as_moment(time)) and (zone := moment.tzinfo or self._zone):
+            with suppress(OverflowError):
+                return moment.replace(tzinfo=zone).astimezone(UTC).isoformat()
         return time

@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 import re
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime, timedelta
+from decimal import Decimal
+from itertools import pairwise
 from typing import NamedTuple
 
 from leidendb.sources.formats.xml_edges import Element
 
 _TIMING = {"start", "end", "startopen", "endopen", "timestamp", "timestamps", "intervals"}
+_DATE = re.compile(r"(\d{4}-\d\d-\d\d)(Z|[+-]\d\d:\d\d)?")  # XML Schema lets a date have an offset
 
 
 class Span(NamedTuple):
@@ -33,6 +36,49 @@ def common(some: list[Span], others: list[Span]) -> list[Span]:
         if not (length < 0 or (length == 0 and first.end_open)):
             parts.append(Span(latest.start, first.end, first.end_open, weight))
     return parts
+
+
+def united(spans: list[Span]) -> list[Span]:
+    """In order, and with those that overlap or share a bound made one, so that no time counts twice."""
+    joined: list[Span] = []
+    for span in sorted(spans, key=_start):
+        if joined and (_start(span), True) <= _end(joined[-1]) and not math.isnan(_end(span)[0]):
+            last = max(joined[-1], span, key=_end)
+            joined[-1] = last._replace(start=joined[-1].start)
+        else:
+            joined.append(span)
+    return joined
+
+
+def are_nested(weights: list[Span]) -> bool:
+    ordered = sorted(weights, key=lambda span: (_start(span), _end(span)))
+    return any(one.end and _end(one)[0] > _end(later)[0] for one, later in pairwise(ordered))
+
+
+def at_all_times(weights: list[Span]) -> list[Span]:
+    """Spans that cover all time once. Of two weights the later wins, and where there is none, a span has none."""
+    ordered = sorted(weights, key=lambda span: (_start(span), _end(span)))
+    covering = [Span("", ordered[0].start, True)] if ordered[0].start else []
+    for span, later in zip(ordered, [*ordered[1:], Span("inf")], strict=True):
+        until = Span(span.start, _bound(later.start), later.start != "inf", span.weight)
+        resumes = span.end if span.end_open or not span.end else _after(span.end)
+        covering.append(until if _end(span)[0] >= _start(later) else span)
+        if order(resumes, math.inf) < _start(later):
+            covering.append(until._replace(start=resumes, weight=None))
+    return covering
+
+
+def _after(time: str) -> str:
+    """The next time that is written as finely. An end such as 4, 4.999 or a date covers all up to that one."""
+    with suppress(ArithmeticError, ValueError):
+        if day := _DATE.fullmatch(time):
+            return f"{date.fromisoformat(day[1]) + timedelta(1)}{day[2] or ''}"
+        decimals = re.search(r"\.(\d*[1-9])", time)
+        digit = Decimal(10) ** -len(decimals[1] if decimals else "")
+        if moment := as_moment(time):
+            return (moment + timedelta(seconds=max(float(digit), 1e-6))).isoformat()
+        return f"{Decimal(time) + digit:f}"
+    return time
 
 
 def _start(span: Span) -> float:
@@ -70,7 +116,14 @@ def order(time: str, unbounded: float) -> float:
         return unbounded
     with suppress(ValueError):
         return float(time)
-    with suppress(ValueError, OverflowError):
-        moment = datetime.fromisoformat(time)
-        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-    return math.nan
+    if (moment := as_moment(time)) is None:
+        return math.nan
+    return (moment.replace(tzinfo=moment.tzinfo or UTC) - datetime(1970, 1, 1, tzinfo=UTC)).total_seconds()
+
+
+def as_moment(time: str) -> datetime | None:
+    if (day := _DATE.fullmatch(time)) and day[2]:  # Python would take the offset for a time of day
+        time = f"{day[1]}T00:00{day[2]}"
+    with suppress(ValueError):
+        return datetime.fromisoformat(time) if "-" in time[1:] else None
+    return None

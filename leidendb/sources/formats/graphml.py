@@ -19,6 +19,7 @@ class GraphMl:
     def __init__(self, text: Text, reader: TableReader) -> None:
         self._text, self._reader = text, reader
         reader.sparse, reader.roles = True, {"src": "source", "dst": "target"}
+        reader.zero_is_no_edge = True
         self._columns = ["source", "target", "id"]
         self._defaults: list[str | None] = [None] * 3  # for each column
         self._places: dict[str, int] = {}  # the column of each key of edges

@@ -30,6 +30,7 @@ GLUE = (
     (r"(:\d\d(?:[.,]\d+)?)[ \t]+([AaPp][Mm]|Z|UTC|GMT|[+-]\d\d:?\d\d)\b", r"\1\2"),
     (r"(:\d\d[AaPp][Mm])[ \t]+(Z|UTC|GMT|[+-]\d\d:?\d\d)\b", r"\1\2"),
 )
+_BANNER = r"(?im)^ *%+ *matrix ?market\b(.*)"
 _SAMPLE_LINES = 100
 _SPANNED_LINES = 500
 _SAMPLE_BYTES = 1 << 18
@@ -63,6 +64,7 @@ class Opening(NamedTuple):
     first_row: int | None  # index of its line
     konect: tuple[str, ...]  # the format and the kind of weights, from a KONECT file's first line
     bipartite: bool  # the file says so
+    matrix: bool  # it is a Matrix Market file
 
 
 def field_pattern(delimiter: str) -> str:
@@ -100,7 +102,8 @@ def sniff(head: str, options: ReadOptions, origin: Origin) -> Opening | None:
     told = re.fullmatch(r'"?sep=([,;|\t])"?[,;\t]*', lines[0], re.IGNORECASE)
     numbered = _sample(lines, bool(told), options)
     told_skip = int(bool(told))
-    if size := _matrix_size(lines, numbered, origin):
+    matrix = _is_matrix(lines, numbered, origin)
+    if size := _matrix_size(lines, numbered) if matrix else None:
         told_skip = numbered.pop(0)[0] + 1
     if not numbered:
         return None
@@ -121,22 +124,24 @@ def sniff(head: str, options: ReadOptions, origin: Origin) -> Opening | None:
     konect = re.match(r"% *(sym|asym|bip) +(\w+)", lines[0])
     dialect = _shaped(delimiter, header, [row for _, row in body], glued, options)
     bipartite = bool((konect and konect[1] == "bip") or (size and size[0] != size[1]))
-    return Opening(dialect, skip, body[0][0] if body else None, konect.groups() if konect else (), bipartite)
+    return Opening(
+        dialect, skip, body[0][0] if body else None, konect.groups() if konect else (), bipartite, matrix
+    )
 
 
-def _matrix_size(lines: list[str], sample: list[tuple[int, str]], origin: Origin) -> list[int] | None:
-    """Rows, columns and entries, if the first line of the sample gives those of a Matrix Market file.
-
-    Published ones have lost a % of their banner, or all of it, or have their size in a comment.
-    """
-    above = "\n".join(lines[: sample[0][0]]) if sample else ""
-    banner = re.search(r"(?im)^ *%+ *matrix ?market\b(.*)", above)
+def _is_matrix(lines: list[str], sample: list[tuple[int, str]], origin: Origin) -> bool:
+    """Published Matrix Market files have lost a % of their banner, or all of it."""
+    banner = re.search(_BANNER, "\n".join(lines[: sample[0][0]]) if sample else "")
     if banner and (kind := re.search(r"(?i)\b(array|complex)\b", banner[1])):
         raise origin.error(
             f"it is a Matrix Market file of the kind '{kind[1]}'. Save it in coordinate form, with real numbers."
         )
-    if not sample or not (banner or re.search(r"(?i)\.mtx(\.\w+)?$", origin.name)):
-        return None
+    return bool(sample and (banner or re.search(r"(?i)\.mtx(\.\w+)?$", origin.name)))
+
+
+def _matrix_size(lines: list[str], sample: list[tuple[int, str]]) -> list[int] | None:
+    """Rows, columns and entries, if the first line of the sample gives those. Some files have them in a comment."""
+    above = "\n".join(lines[: sample[0][0]])
     size, *entries = (
         [int(word) for word in re.findall(r"(?<!\S)\d{1,18}(?!\S)", line)] for _, line in sample
     )
@@ -146,7 +151,11 @@ def _matrix_size(lines: list[str], sample: list[tuple[int, str]], origin: Origin
     holds = len(entries) <= count and all(
         entry[:1] <= [rows] and entry[1:2] <= [columns] for entry in entries
     )
-    return size if holds or (banner and not re.search(r"(?m)^%+( +\d+){3} *$", above)) else None
+    return (
+        size
+        if holds or (re.search(_BANNER, above) and not re.search(r"(?m)^%+( +\d+){3} *$", above))
+        else None
+    )
 
 
 def _sample(lines: list[str], skip_first: bool, options: ReadOptions) -> list[tuple[int, str]]:

@@ -15,7 +15,7 @@ import pyarrow as pa
 from leidendb.errors import InputError
 from leidendb.sources.chunks import Chunk, distinct_names
 from leidendb.sources.columns.roles import listed
-from leidendb.sources.columns.values import SHEET_ERROR, cell_text
+from leidendb.sources.columns.values import SHEET_ERROR, UNSAVED_FORMULA, cell_text
 from leidendb.sources.files.packing import Content, damaged
 from leidendb.sources.formats.headers import Row, find_header, is_moment, names_columns
 from leidendb.sources.limits import MAX_COLUMNS, TOO_MANY_COLUMNS
@@ -30,15 +30,8 @@ class Sheet:
     """The sheet that the caller named, or the only one that looks like edges."""
 
     def __init__(self, content: Content, reader: TableReader) -> None:
-        import openpyxl
-
-        self._origin, self._options = content.origin, (options := reader.options)
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
-                sheets = openpyxl.load_workbook(content.view(), read_only=True, data_only=True).worksheets
-        except Exception as error:  # openpyxl lets through whatever its XML and zip readers raise
-            raise damaged(self._origin, "workbook", error) from None
+        self._content, self._origin, self._options = content, content.origin, (options := reader.options)
+        sheets = self._load(values=True).worksheets
         if options.sheet is None:
             scores = [self._edge_likeness(sheet) for sheet in sheets]
             found = [sheet for sheet, score in zip(sheets, scores, strict=True) if score == max(scores)]
@@ -49,6 +42,17 @@ class Sheet:
             titles = listed([sheet.title for sheet in sheets])
             raise self._origin.error(f"the workbook's sheets are: {titles}. Name one with --sheet.")
         self._sheet, self.form = found[0], f"xlsx, sheet {found[0].title}"
+
+    def _load(self, values: bool) -> Any:
+        """A cell gives either its saved value or its formula."""
+        import openpyxl
+
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
+                return openpyxl.load_workbook(self._content.view(), read_only=True, data_only=values)
+        except Exception as error:  # openpyxl lets through whatever its XML and zip readers raise
+            raise damaged(self._origin, "workbook", error) from None
 
     def chunks(self) -> Iterator[Chunk]:
         rows = self._rows(self._sheet)
@@ -74,11 +78,32 @@ class Sheet:
         )
         return bool(rows) + edges
 
+    def _values(self, sheet: Any) -> Iterator[list[object]]:
+        """The formulas are read, in step, only once a cell is there and has no value, as one never computed."""
+        from openpyxl.cell.read_only import EMPTY_CELL
+
+        sheet.reset_dimensions()  # some writers state too few rows
+        formulas = self._formulas(sheet.title)
+        for number, cells in enumerate(sheet.iter_rows()):
+            values = [cell.value for cell in cells]
+            # A formula whose saved value is empty text has the type "str".
+            if any(
+                cell is not EMPTY_CELL and cell.value is None and cell.data_type != "str" for cell in cells
+            ):
+                for place, written in enumerate(next(row for at, row in formulas if at == number)):
+                    if written.data_type == "f" and values[place] is None and cells[place].data_type != "str":
+                        values[place] = UNSAVED_FORMULA
+            yield values
+
+    def _formulas(self, title: str) -> Iterator[tuple[int, Any]]:
+        sheet = self._load(values=False)[title]
+        sheet.reset_dimensions()
+        yield from enumerate(sheet.iter_rows())
+
     def _rows(self, sheet: Any) -> Iterator[tuple[int, Row]]:
         """The filled rows with their numbers, each up to its last filled cell."""
-        sheet.reset_dimensions()  # some writers state too few rows
         try:
-            for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+            for number, values in enumerate(self._values(sheet), 1):
                 if number > _ROWS_IN_A_SHEET:
                     raise self._origin.error(f"it has over {_ROWS_IN_A_SHEET:,} rows. Save it as CSV.")
                 row = [_text(value, self._options.exact_ids) for value in values]
