@@ -13,6 +13,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from typing import IO
 
@@ -65,6 +66,7 @@ class TableReader:
         self.sparse = self.european = self.directed = self.bipartite = self.zero_is_no_edge = False
         self.roles: dict[str, str] = {}
         self.konect: str | None = None  # the kind of weights that a KONECT file declares
+        self._harmless: set[str] = set()  # see find_unsplit
         self._cleared = np.empty(0, np.int64)
         self._rows_read = self._edgeless = self._first_edgeless = 0
 
@@ -119,10 +121,10 @@ class TableReader:
         """Or only warn, where the signs are weak."""
         if layout.separators == [] or self.options.exact_ids or "dst" in self.roles:
             return
-        src, *dsts = (layout.column(chunk.table, role, self.origin) for role in ("src", *layout.dsts))
-        for cells in dsts:
-            if cells.type == pa.string() and (found := find_unsplit(cells, src, layout.separators or [])):
-                advice = found.advice(cells, layout.separators or [])
+        separators, src = layout.separators or [], partial(layout.column, chunk.table, "src", self.origin)
+        for cells in (layout.column(chunk.table, role, self.origin) for role in layout.dsts):
+            if cells.type == pa.string() and (found := find_unsplit(cells, src, separators, self._harmless)):
+                advice = found.advice(cells, separators)
                 if found.sure:
                     raise self.origin.error(advice, chunk.lines[found.row])
                 if "lists" not in self._warned:

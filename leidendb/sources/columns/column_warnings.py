@@ -20,7 +20,7 @@ from leidendb.sources.columns.times import (
     look_like_years,
     loose_numbers,
 )
-from leidendb.sources.columns.values import NUMBER, byte_range, decoded, mask, matches, shown, text_or_blank
+from leidendb.sources.columns.values import NUMBER, decoded, has_byte, mask, matches, shown, text_or_blank
 from leidendb.steps import SECOND
 from leidendb.store.row_ops import REMOVE
 
@@ -74,10 +74,9 @@ def null_words(rows: pa.Table, layout: Layout) -> str | None:
     """NULL among ids that nearly all hold a digit or an @. Among other words it may be one, as NA is Namibia."""
     for end, roles in (("src", ["src"]), ("dst", layout.dsts)):
         ids, prefixes = rows[end], {layout.prefixes.get(role, "") for role in roles}
-        if byte_range(ids)[1] <= ord("9"):
-            continue
         words = {prefix + word: word for prefix in prefixes for word in NULL_WORDS}
-        if pc.min(pc.binary_length(ids)).as_py() > max(map(len, words)):
+        shortest = pc.min(pc.binary_length(ids)).as_py() or 0
+        if shortest > max(map(len, words)) or not (has_byte(ids, "N") or has_byte(ids, "n")):
             continue
         if (found := mask(pc.is_in(ids, pa.array([*words])))).any() and len(others := ids.filter(~found)):
             word = words[ids[int(found.argmax())].as_py()]

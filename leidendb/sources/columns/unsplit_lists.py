@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from leidendb.sources.columns.id_lists import QUOTED_LIST, Positions, split_ids
@@ -24,7 +23,7 @@ from leidendb.sources.columns.values import (
 
 _QUOTES, _SEPARATORS = "'\"", ";|, "
 _ADDRESS = r"[^\s@]@[^\s@]+\.\w"
-_CELLS_JUDGED = 1_000
+_CELLS_JUDGED = 200
 
 
 class Unsplit(NamedTuple):
@@ -41,24 +40,40 @@ class Unsplit(NamedTuple):
         )
 
 
-def find_unsplit(cells: Values, src: Values, separators: Sequence[str]) -> Unsplit | None:
-    """A list shows by its quotes, or by parts that are addresses or ids of the same source."""
+def find_unsplit(
+    cells: Values, src: Callable[[], Values], separators: Sequence[str], harmless: set[str]
+) -> Unsplit | None:
+    """A list shows by its quotes, or by parts that are addresses or ids of the same source.
+
+    `harmless` gathers the marks that many cells have shown to be part of the ids, so later rows are spared the check.
+    """
     least, most = byte_range(cells)
-    marks = [mark for mark in _QUOTES + _SEPARATORS if least <= ord(mark) <= most and has_byte(cells, mark)]
-    if not marks:
-        return None
-    src = src if src.type == pa.string() else as_text(src)
-    if marks[0] in _QUOTES and not separators:
+
+    def present(marks: str) -> list[str]:
+        return [mark for mark in marks if least <= ord(mark) <= most and has_byte(cells, mark)]
+
+    if (
+        not separators
+        and present(_QUOTES)
+        and any(pc.any(pc.ends_with(cells, end)).as_py() for end in present("])}"))
+    ):
         lists = matches(cells, QUOTED_LIST)
-        if lists.any() and not matches(src, QUOTED_LIST).any():
+        if lists.any() and not matches(as_text(src()), QUOTED_LIST).any():
             return Unsplit(int(lists.argmax()), ",", True)
-    unsaid = (mark for mark in marks if mark not in _QUOTES + "".join(separators))
-    return next(filter(None, (_unsplit_at(mark, cells, src, separators) for mark in unsaid)), None)
+    for mark in present("".join(mark for mark in _SEPARATORS if mark not in "".join(separators))):
+        if (mark not in harmless or present("@")) and (
+            found := _unsplit_at(mark, cells, as_text(src()), separators, harmless)
+        ):
+            return found
+    return None
 
 
-def _unsplit_at(mark: str, cells: Values, src: Values, separators: Sequence[str]) -> Unsplit | None:
+def _unsplit_at(
+    mark: str, cells: Values, src: Values, separators: Sequence[str], harmless: set[str]
+) -> Unsplit | None:
     """A mark that the src has too is no sign, except between addresses."""
     if (in_src := has_byte(src, mark)) and not has_byte(cells, "@"):
+        harmless.add(mark)
         return None
     rows = np.flatnonzero(mask(pc.match_substring(cells, mark)))[:_CELLS_JUDGED]
     ids, cell_of = split_ids(cells.take(rows), separators, False)
@@ -82,8 +97,10 @@ def _unsplit_at(mark: str, cells: Values, src: Values, separators: Sequence[str]
         addresses := count(matches(parts, _ADDRESS) & ~(matches(parts, r"^[<(\[]") & (mark == " "))) > 1
     ).any():
         return found(addresses, True)
-    if in_src or not len(parts):
+    if in_src or mark in harmless or not len(parts):
         return None
+    if len(rows) == _CELLS_JUDGED:  # unless they are found to be lists, which is then said once
+        harmless.add(mark)
     sizes, in_dst = count(np.ones(len(parts), bool)), among(cells)
     if (all_known := (count(in_dst | among(src)) == sizes) & (sizes > 1)).mean() >= 0.5:
         return found(all_known, bool(all_known.sum() > 1 and mark != " "))  # one may be `Paris, Texas`

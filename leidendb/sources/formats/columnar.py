@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import islice
 from typing import Any
 
 import pyarrow as pa
@@ -15,6 +15,7 @@ from leidendb.sources.files.packing import Content, cut_short, damaged
 from leidendb.sources.table_reader import TableReader
 
 _BATCH_ROWS = 1 << 16
+_SMALL_COLUMN_BYTES = 1 << 18
 _LAST_BYTES = {b"PAR1": b"PAR1", b"ARRO": b"ARROW1", b"\xff" * 4: b"\xff" * 4 + bytes(4)}
 
 
@@ -66,32 +67,40 @@ def _open_parquet(file: Any) -> tuple[pa.Schema, Iterator[pa.RecordBatch]]:
         field.with_type(utc) if field.name in instants and pa.types.is_timestamp(field.type) else field
         for field in parquet.schema_arrow
     )
-    batches = chain.from_iterable(
-        parquet.iter_batches(_batch_rows(file, parquet.metadata, group), [group], use_threads=False)
-        for group in range(parquet.num_row_groups)
-    )
+    batches = _parquet_batches(file, parquet)
     return schema, (batch.cast(schema) for batch in batches) if instants else batches
 
 
-def _batch_rows(file: Any, footer: pq.FileMetaData, group: int) -> int:
-    """As many as fit in a chunk, should each row have the longest text of each column's dictionary.
+def _parquet_batches(file: Any, parquet: pq.ParquetFile) -> Iterator[pa.RecordBatch]:
+    """Each fits in a chunk even if every row has the longest text of each column's dictionary.
 
-    Such a text is stored once, so no size in the footer shows what it comes to. The first row brings the dictionary.
+    Such a text is stored once, so no size in the footer shows what it comes to. Measuring takes time, so a
+    column that is large on disk is measured in its first row group alone.
     """
-    stored = footer.row_group(group)
-    paths = [
-        column.path_in_schema
-        for column in map(stored.column, range(stored.num_columns))
-        if column.physical_type == "BYTE_ARRAY"
-        and column.total_uncompressed_size * stored.num_rows > CHUNK_BYTES
-    ]
-    if not paths:
-        return _BATCH_ROWS
+    longest: dict[str, int] = {}
+    for group in range(parquet.num_row_groups):
+        stored = parquet.metadata.row_group(group)
+        paths = [
+            column.path_in_schema
+            for column in map(stored.column, range(stored.num_columns))
+            if column.physical_type == "BYTE_ARRAY"
+            and column.total_uncompressed_size * stored.num_rows > CHUNK_BYTES
+            and (column.total_compressed_size < _SMALL_COLUMN_BYTES or column.path_in_schema not in longest)
+        ]
+        if paths:
+            longest |= dict.fromkeys(paths, 0) | _longest_texts(file, parquet.metadata, group, paths)
+        rows = min(_BATCH_ROWS, 1 + CHUNK_BYTES // (1 + sum(longest.values())))
+        yield from parquet.iter_batches(rows, [group], use_threads=False)
+
+
+def _longest_texts(file: Any, footer: pq.FileMetaData, group: int, paths: list[str]) -> dict[str, int]:
+    """The first row brings a column's whole dictionary."""
     parquet = pq.ParquetFile(
         file, metadata=footer, read_dictionary=paths, buffer_size=1 << 20, pre_buffer=False
     )
-    longest = 1
-    for first in islice(parquet.iter_batches(1, [group], paths, use_threads=False), 1):
-        for texts in (column.dictionary for column in first.columns if pa.types.is_dictionary(column.type)):
-            longest += pc.max(pc.binary_length(texts)).as_py() or 0
-    return max(1, min(_BATCH_ROWS, CHUNK_BYTES // longest))
+    return {
+        name: pc.max(pc.binary_length(column.dictionary)).as_py() or 0
+        for first in islice(parquet.iter_batches(1, [group], paths, use_threads=False), 1)
+        for name, column in zip(first.column_names, first.columns, strict=True)
+        if pa.types.is_dictionary(column.type)
+    }

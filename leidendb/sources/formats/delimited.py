@@ -18,7 +18,7 @@ from pyarrow import csv
 from leidendb.sources.chunks import Chunk, Lines, gather
 from leidendb.sources.columns import usual_names as usual
 from leidendb.sources.columns.roles import as_argument
-from leidendb.sources.columns.values import SHEET_ERROR, Mask, has_byte, mask, matches
+from leidendb.sources.columns.values import SHEET_ERROR, Mask, byte_range, has_byte, mask, matches
 from leidendb.sources.files.text_lines import Records, Text, split_lines, to_utf8
 from leidendb.sources.formats import separators
 from leidendb.sources.formats.foreign import refuse_foreign
@@ -261,6 +261,10 @@ def _unquoted(values: pa.Array) -> pa.Array:
 def _rows_equal(table: pa.Table, cells: list[str]) -> Mask:
     equal = np.ones(len(table), bool)
     for column, cell in zip(table.columns, cells, strict=True):
-        if equal.any():
-            equal &= mask(pc.equal(pc.ascii_trim_whitespace(column), cell))
+        least, most = byte_range(column)
+        if not all(least <= byte <= most for byte in cell.encode()):
+            return np.zeros(len(table), bool)
+        equal &= mask(pc.equal(pc.ascii_trim_whitespace(column) if least <= ord(" ") else column, cell))
+        if not equal.any():
+            break
     return equal
