@@ -20,7 +20,13 @@ from leidendb.store.catalog import Database
 _TEXT, _TEXTS, _NUMBER = pa.string(), pa.list_(pa.string()), pa.int64()
 _READ = {
     "entities": {"id": _TEXT, "title": _TEXT},
-    "relationships": {"id": _TEXT, "source": _TEXT, "target": _TEXT, "text_unit_ids": _TEXTS},
+    "relationships": {
+        "id": _TEXT,
+        "source": _TEXT,
+        "target": _TEXT,
+        "text_unit_ids": _TEXTS,
+        "weight": pa.float64(),
+    },
 }
 _WRITTEN = pa.schema(
     {
@@ -41,8 +47,10 @@ FROM node LEFT JOIN (SELECT DISTINCT title FROM entities) ON title = node
 """
 _UNMATCHED_PAIRS = """
 SELECT count(*) FILTER (src IS NULL), count(*) FILTER (low IS NULL)
-FROM edge FULL JOIN (SELECT DISTINCT least(source, target) AS low, greatest(source, target) AS high FROM relationships)
-ON low = src AND high = dst
+FROM edge FULL JOIN (
+    SELECT DISTINCT least(source, target) AS low, greatest(source, target) AS high FROM relationships
+    WHERE weight IS DISTINCT FROM 0  -- ingest makes no edge of these
+) ON low = src AND high = dst
 """
 # As GraphRAG does, this leaves out a community that has no entity or no relationship to report on.
 _COMMUNITIES = """
@@ -122,9 +130,12 @@ def _read(name: str, path: Path) -> pa.Table:
     try:
         with path.open("rb") as file:
             parquet = pyarrow.parquet.ParquetFile(file)
-            if missing := [column for column in columns if column not in parquet.schema_arrow.names]:
+            found = parquet.schema_arrow.names
+            if missing := [column for column in columns if column not in (*found, "weight")]:
                 raise SettingsError(f"{path} has no column {missing[0]}. {advice}")
-            return parquet.read(list(columns)).cast(pa.schema(columns))
+            table = parquet.read([column for column in columns if column in found])
+            values = [table[one] if one in found else pa.nulls(len(table)) for one in columns]
+            return pa.table(values, list(columns)).cast(pa.schema(columns))
     except (OSError, pa.ArrowException) as error:
         cause = getattr(error, "strerror", None) or catalog.first_line(error).rstrip(".")
         raise SettingsError(f"{path} cannot be read as the {name} ({cause}). {advice}") from error

@@ -142,7 +142,7 @@ class TableReader:
                 signed=signed,
                 sparse=self.sparse,
                 directed=signed and self.directed,
-                zero_is_no_edge=self.zero_is_no_edge or set(names) >= usual.GRAPHRAG_NAMES,
+                zero_is_no_edge=self.zero_is_no_edge or not usual.GRAPHRAG_NAMES.isdisjoint(names),
             )
         if not self.names:
             self.names = list(dict.fromkeys([*names, *layout.columns.values()]))

@@ -78,6 +78,15 @@ def test_only_the_communities_around_a_change_get_another_id(index):
     assert all({"id é3", "id newcomer", "id another"} & {*row["entity_ids"]} for row in changed)
 
 
+def test_a_relationship_of_weight_0_is_no_difference_from_the_store(index, tmp_path, caplog):
+    folder, _, _, pairs = index
+    write_index(tmp_path, [*pairs, ("newcomer", "another")])
+    table = pq.read_table(path := tmp_path / "relationships.parquet")
+    pq.write_table(table.set_column(3, "weight", [[1.0] * len(pairs) + [0.0]]), path)
+    leidendb.open(folder / "store").export(tmp_path / "out", format="graphrag")
+    assert "only in the file" not in caplog.text
+
+
 def test_an_index_that_has_moved_on_is_pointed_out(index, tmp_path, caplog):
     write_index(tmp_path, [*PAIRS, ("é1", "later")])
     named = {name: tmp_path / f"{name}.parquet" for name in ("entities", "relationships")}

@@ -21,6 +21,10 @@ SEEDS = [
     *FORMS.values(),
     f"user_id,item_id,t,end,features\n,,ms,,\n1,1,{T},,0.5,1\n2,1,{T},{T + 9},1,2\nTotal,,,,3\n".encode(),
     b'from_a,to_a,date,time,end_date,end_time,op\r\n"a\rb",c,1/2/2024,3:04,13/2/2024,5:06,add\r\n',
+    f'source,target,cc,time\na,"b@x.y, c@x.y",7.0,{T}\n1,"[\'b\', \'c\\x41\']",NA,{T}\n2,"{{1e+05;3}}",,{T}\n'.encode(),
+    b'{"source":1,"target":[2,"a",null,[3],true],"time":2460000.5}\n{"source":2,"target":[],"time":2460001}\n',
+    b"source,target,year,month,day,hour\na,b,2024,3,1,5\nb,c,2024,Mar,2,6\n",
+    b"a;b;Sun Nov 3 01:30:00 PST 2024\nb;c;2024-11-03 01:30 PDT\n",
     b"%MatrixMarket matrix coordinate real general\n3 4 2\n1 2 0.5\n3 4 1\n",
     text("{0} {1} -1 {2}\n", "% asym dynamic\n", STREAM[:5]).encode(),
     b"a b {'weight': np.float64(2.0), 'time': datetime.date(2024, 3, 1), 'x': [1]}\nb c {}\n",
@@ -85,6 +89,10 @@ OPTIONS = {
     **dict.fromkeys(("snapshot", "exact_ids", "header", "comments"), (True, False)),
     "at": ["2024-01-01", "0200-01-02"],
     "src_prefix": ["", "u:", "{}\\1"],
+    "dst": [*COLUMNS, [2, 3], ["target", 1]],
+    "dst_prefix": ["x", ["a", "b"]],
+    "dst_separator": ["", ",", [";", " "], "\\", "é|"],
+    "null_id": ["", "NA", [0, "b"]],
     "time_format": ["%Y", "%d/%m/%Y %H:%M", "%y%m%d", "%Y %Z", "%Y{}"],
     "encoding": ["cp1252", "utf-16", "shift_jis", "utf-7", "cp037"],
     "delimiter": ["tab", "space", ";", "\\", "^", "\x1f", "{"],
@@ -128,6 +136,10 @@ def odd_table(rng):
             column = pa.array(numbers, pa.int64()).cast(kind, safe=False)
         except pa.ArrowException:
             column = pa.array(rng.choices([*WORDS, None], k=len(table)), pa.string())
+        if rng.random() < 0.2:
+            column = pa.ListArray.from_arrays(
+                sorted(rng.choices(range(len(table) + 1), k=len(table) + 1)), column
+            )
         place = rng.randrange(table.num_columns)
         name = rng.choice([table.column_names[place], *WORDS[-13:]])
         table = rng.choice([table.set_column, table.add_column])(place, name, column)

@@ -3,6 +3,7 @@
 import random
 from datetime import UTC, datetime, timedelta
 
+import pyarrow as pa
 import pytest
 
 import leidendb
@@ -32,6 +33,27 @@ def test_files_with_a_window_a_time_zone_and_late_rows(spark, twins, tmp_path):
 
     raw, reduced = (store.rebuild(f"{store.path}-weeks", step="1w", window="1w") for store in (raw, reduced))
     assert history(reduced) == history(raw)
+
+
+def test_several_recipients_and_unknown_ids(spark, twins):
+    rng = random.Random(2)
+    mails = pa.Table.from_pylist(
+        [
+            {
+                "from": rng.choice("abc?"),
+                "to": rng.sample("abcdef?", rng.randrange(4)),
+                "cc": "g;h"[: row % 4],
+                "time": day(row // 20),
+            }
+            for row in range(60)
+        ]
+    )
+    raw, reduced = twins()
+    options = {"dst": ["to", "cc"], "dst_prefix": ["", "cc:"], "dst_separator": ";", "null_id": "?"}
+    raw.ingest(mails, **options)
+    reduced.ingest(spark.createDataFrame(mails).repartition(3), **options)
+    assert_same(raw, reduced)
+    assert rows_of(reduced, "SELECT count(DISTINCT node) FROM membership") == [(8,)]
 
 
 def test_a_frame_with_cancelled_ends_ties_and_weights_far_apart(spark, twins):

@@ -42,7 +42,7 @@ TIME_NAMES = (
 )
 WEIGHT_NAMES = (("weight", "weights", "edgeweight"), ("w", "count"))
 OP_NAMES = (("op", "operation"),)
-GRAPHRAG_NAMES = frozenset(("human_readable_id", "source", "target", "weight"))  # of its relationships
+GRAPHRAG_NAMES = frozenset(("human_readable_id", "text_unit_ids", "combined_degree"))  # of its relationships
 UNITS_BY_NAME = {"year": "year", "step": "step", "timestep": "step"}
 _END_WORDS = (
     r"\b(end(s|ed)?|until|till|stop(ped)?|finish(ed)?|terminus|left|closed|check ?out|drop ?off)\b|^to$"

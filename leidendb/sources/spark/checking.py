@@ -37,7 +37,7 @@ from leidendb.sources.table_reader import TableReader
 FRAME_NAME = "Spark DataFrame"
 SAMPLE_ROWS = 10_000
 _MOST_FILE_TASKS = 2_000
-_OPEN_QUESTIONS = ("time_unit", "date_order", "decimal", "float_ids", "whole_ids")
+_OPEN_QUESTIONS = ("time_unit", "date_order", "decimal", "float_ids", "whole_ids", "bracketed")
 
 
 @dataclass
