@@ -113,6 +113,9 @@ def test_a_wrong_file_is_named_and_nothing_is_written(index, tmp_path, monkeypat
     (folder / "other").mkdir()
     write_index(folder / "other", [("p", "q")])
     before = {path: path.read_bytes() for path in folder.glob("*.*")}
-    command = "export", index[0] / "store", "--format", "graphrag", "-o", "communities.parquet", *flags
+    given = {"--format": "graphrag", "-o": "communities.parquet"} | dict(
+        zip(flags[::2], flags[1::2], strict=True)
+    )
+    command = "export", index[0] / "store", *(word for flag in given.items() for word in flag)
     assert message in run(*command, exit_code=1).stderr
     assert {path: path.read_bytes() for path in folder.glob("*.*")} == before
