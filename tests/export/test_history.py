@@ -81,6 +81,7 @@ def test_it_ends_at_the_time_given_and_networkx_reads_it(tmp_path):
     ]
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("step", ["1d", "12h"])
 def test_it_can_be_ingested_again(tmp_path, step):
     store = leidendb.create(tmp_path / "store", step=step, window="1d")

@@ -29,6 +29,7 @@ def test_no_command_lets_the_last_value_win():
             assert f"{name} takes one value, and is given '1' and '2'" in stderr
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "flags", ["--src a", "--dst b", "--dst-prefix=p", "--header", "--dry-run", "--threads 1"]
 )
