@@ -5,9 +5,10 @@
 CREATE OR REPLACE MACRO _leidendb.limb(number, power) AS
     trunc((number - trunc(number * 2 ** -(power + 62)) * 2 ** (power + 62)) * 2 ** -power)::BIGINT;
 
+-- The adds that count in a version, with all columns of the log's files.
 -- A row with an end covers [ts, until), or its one instant, and counts if that reaches the horizon.
-CREATE OR REPLACE MACRO main.graph_at(at_time) AS TABLE
-WITH given AS (SELECT _leidendb.version_at(at_time) AS _version), span AS (
+CREATE OR REPLACE MACRO _leidendb.counted_rows(wanted) AS TABLE
+WITH given AS (SELECT wanted AS _version), span AS (
     SELECT as_of, coalesce(window_start, '-infinity') AS window_start,
            coalesce(window_start, (SELECT as_of FROM _leidendb.versions, given WHERE version = _version - 1),
                     '-infinity') AS horizon
@@ -20,20 +21,25 @@ WITH given AS (SELECT _leidendb.version_at(at_time) AS _version), span AS (
     WHERE until IS NOT NULL
       AND until > (SELECT window_start FROM span) AND ts < (SELECT window_start FROM span)
 ), inside AS NOT MATERIALIZED (
-    SELECT ts, least(src, dst) AS low, greatest(src, dst) AS high, weight, residue, op, until
+    SELECT *, least(src, dst) AS low, greatest(src, dst) AS high
     FROM _leidendb.log_files
     WHERE ts < (SELECT as_of FROM span) AND ts >= (FROM oldest)
 ), removed AS (
     SELECT low, high, max(ts) AS removed_at FROM inside WHERE op = 'remove' GROUP BY low, high
-), summed AS (
-    SELECT low, high,
+)
+SELECT inside.* EXCLUDE (low, high)
+FROM inside LEFT JOIN removed USING (low, high), span
+WHERE op = 'add' AND ts >= coalesce(removed_at, ts)
+  AND ts >= (SELECT coalesce(max(ts), '-infinity') FROM inside WHERE op = 'clear')
+  AND CASE WHEN until IS NULL THEN ts >= window_start ELSE until > horizon OR ts >= horizon END;
+
+CREATE OR REPLACE MACRO main.graph_at(at_time) AS TABLE
+WITH asked AS (SELECT _leidendb.version_at(at_time) AS _asked), summed AS (
+    SELECT least(src, dst) AS low, greatest(src, dst) AS high,
            sum(_leidendb.limb(weight, -84) + coalesce(_leidendb.limb(residue, -84), 0)) AS fine,
            sum(_leidendb.limb(weight, -22) + coalesce(_leidendb.limb(residue, -22), 0)) + (fine >> 62) AS middle,
            sum(_leidendb.limb(weight, 40) + coalesce(_leidendb.limb(residue, 40), 0)) + (middle >> 62) AS coarse
-    FROM inside LEFT JOIN removed USING (low, high), span
-    WHERE op = 'add' AND ts >= coalesce(removed_at, ts)
-      AND ts >= (SELECT coalesce(max(ts), '-infinity') FROM inside WHERE op = 'clear')
-      AND CASE WHEN until IS NULL THEN ts >= window_start ELSE until > horizon OR ts >= horizon END
+    FROM _leidendb.counted_rows((FROM asked))
     GROUP BY low, high
 )
 SELECT low AS src, high AS dst,

@@ -1,7 +1,8 @@
 -- The relations that say what was ingested, and when.
 
+-- A user's own column is stored as `kept:NAME`. The pattern takes every column, and leaves that prefix off.
 CREATE OR REPLACE VIEW main.edges AS
-SELECT ts, src, dst, weight, op, key, source_id, line, until FROM _leidendb.log_files;
+SELECT COLUMNS('(?s)^(?:kept:)?(.*)$') AS '\1' FROM (SELECT * EXCLUDE (residue, earliest) FROM _leidendb.log_files);
 COMMENT ON VIEW main.edges IS 'The edge log: every row that was ingested, and not retracted.';
 COMMENT ON COLUMN main.edges.ts IS 'When it happened.';
 COMMENT ON COLUMN main.edges.src IS 'One node; NULL in a clear.';

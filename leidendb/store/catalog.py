@@ -19,16 +19,8 @@ from leidendb.kernels.processors import available_processors, processor_quota
 from leidendb.settings import MAIN, Settings
 from leidendb.sql import interface
 from leidendb.sql.quoting import identifier, literal, parquet_scan
-from leidendb.store import memory
-from leidendb.store.layout import (
-    CATALOG,
-    DATA,
-    FORMAT_VERSION,
-    KINDS,
-    TIME,
-    File,
-    missing_fields,
-)
+from leidendb.store import kept_columns, memory
+from leidendb.store.layout import CATALOG, DATA, FORMAT_VERSION, KINDS, File, missing_fields
 
 Database = duckdb.DuckDBPyConnection
 
@@ -37,13 +29,6 @@ DAMAGE_ADVICE = (
     "`leidendb check` verifies a store."
 )
 _FEW_ROWS = 16
-_SQL_TYPES = {
-    TIME: "TIMESTAMPTZ",
-    pa.string(): "VARCHAR",
-    pa.int32(): "INTEGER",
-    pa.int64(): "BIGINT",
-    pa.float64(): "DOUBLE",
-}
 
 
 class NewerFormatError(StoreError):
@@ -299,21 +284,34 @@ def scan(root: Path, files: Sequence[File], kind: str) -> str:
 
 
 def scan_with(reader: Callable[[list[str]], str], files: Sequence[File], kind: str) -> str:
-    by_format: dict[int, list[str]] = {}
+    alike: dict[tuple[int, str | None], list[str]] = {}
     for file in files:
         if file.kind == kind:
-            by_format.setdefault(file.format, []).append(file.path)
+            alike.setdefault((file.format, file.kept), []).append(file.path)
+    kept = kept_columns.schema_of(files, kind)
     scans = [
-        f"SELECT {', '.join(['*', *map(_null, missing_fields(kind, format))])} FROM {reader(paths)}"
-        for format, paths in by_format.items()
+        f"SELECT {', '.join(_columns(kind, *shape, kept))} FROM {reader(paths)}"
+        for shape, paths in alike.items()
     ]
-    return " UNION ALL ".join(scans) or _no_rows(kind)
+    return " UNION ALL ".join(scans) or no_rows(kind)
+
+
+def _columns(kind: str, format: int, record: str | None, kept: pa.Schema) -> Iterator[str]:
+    """What to select from a file, so that it has all columns of the newest format, and all that are kept."""
+    own = kept_columns.from_record(record).names
+    yield f"* EXCLUDE ({', '.join(map(identifier, own))})" if own else "*"
+    yield from map(_null, missing_fields(kind, format))
+    yield from (_typed(identifier(field.name) if field.name in own else "NULL", field) for field in kept)
 
 
 @cache
-def _no_rows(kind: str) -> str:
-    return f"SELECT {', '.join(map(_null, KINDS[kind].schema))} WHERE false"
+def no_rows(kind: str, *kept: pa.Field) -> str:
+    return f"SELECT {', '.join(map(_null, [*KINDS[kind].schema, *kept]))} WHERE false"
 
 
 def _null(field: pa.Field) -> str:
-    return f"NULL::{_SQL_TYPES[field.type]} AS {identifier(field.name)}"
+    return _typed("NULL", field)
+
+
+def _typed(value: str, field: pa.Field) -> str:
+    return f"{value}::{kept_columns.sql_type(field.type)} AS {identifier(field.name)}"

@@ -5,11 +5,9 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 
-import pyarrow as pa
-
 from leidendb.errors import StoreError
 from leidendb.progress import logger
-from leidendb.store import catalog, damage, intervals, log
+from leidendb.store import catalog, damage, intervals, kept_columns, log
 from leidendb.store.layout import HISTORY, INTERVALS, File
 from leidendb.store.stored_timeline import StoredTimeline
 from leidendb.store.transaction import Transaction
@@ -79,9 +77,11 @@ def _merge(transaction: Transaction, files: list[File], thorough: bool) -> None:
         while files and sum(file.rows for file in group) < log.FILE_ROWS // 2:
             group.append(files.pop(0))
         kind, span = group[0].kind, (min(file.first for file in group), group[-1].last)
-        rows = pa.concat_tables(log.read_whole(transaction.root, file) for file in group)
+        rows = kept_columns.joined(kind, (log.read_whole(transaction.root, file) for file in group))
         if kind == "log":
             log.append(transaction, rows)
+        elif kind == "rejected":
+            transaction.add_parquet(kind, *span, [intervals.in_order(kind, rows)])
         else:
             intervals.add(transaction, group[0].timeline, kind, *span, intervals.in_order(kind, rows))
         transaction.drop(group)

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 
 from leidendb.errors import InputError, StoreError
 from leidendb.store import catalog, disk
-from leidendb.store.layout import CATALOG, KINDS, File
+from leidendb.store.layout import CATALOG, KEPT, KINDS, File
 
 _READING_ERRORS = (duckdb.Error, pa.ArrowException, OSError, UnicodeDecodeError)
 # These blame the query or the machine, and are not worth reading every file for.
@@ -91,7 +91,7 @@ def _damaged(root: Path, thorough: bool) -> list[File]:
 
 def _has_its_columns(root: Path, file: File) -> bool:
     try:
-        columns = list(pq.read_schema(root / file.path))
+        columns = [one for one in pq.read_schema(root / file.path) if not one.name.startswith(KEPT)]
         return columns == list(KINDS[file.kind].schema)[: len(columns)]  # later formats add theirs at the end
     except _READING_ERRORS:
         return False

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from leidendb.store import catalog, disk, intervals, log
-from leidendb.store.layout import SCRATCH, File
+from leidendb.store.layout import HISTORY, SCRATCH, File
 from leidendb.store.transaction import Transaction
 
 
@@ -39,6 +39,11 @@ class FileAccess:
         self.transaction.drop([file])
         if file.kind == "log":
             return log.append(self.transaction, rows)
+        if file.kind not in HISTORY:
+            self.transaction.add_parquet(
+                file.kind, file.first, file.last, [intervals.in_order(file.kind, rows)]
+            )
+            return None
         intervals.add(
             self.transaction,
             file.timeline,
@@ -57,4 +62,4 @@ class FileAccess:
             return file.rows
 
         bounds = (file.first, file.last) if file.kind == "log" else (1, 1)
-        self.transaction.add_file(file.kind, *bounds, write, file.format)
+        self.transaction.add_file(file.kind, *bounds, write, file.format, kept=file.kept)

@@ -18,6 +18,7 @@ SCRATCH = "scratch"  # exists only while a writer works, so a leftover one marks
 SPILL = "spill"  # inside it
 
 TIME = pa.timestamp("us", "UTC")
+KEPT = "kept:"  # begins the name of each column that is a user's own
 
 
 def is_inside(root: Path, path: Path) -> bool:
@@ -40,6 +41,7 @@ class File(NamedTuple):
     format: int = FORMAT_VERSION  # that it was written in; it lacks the columns of later ones
     sealed: bool = False  # a file of intervals that have all ended
     timeline: str | None = None  # whose history or checkpoint it is
+    kept: str | None = None  # the users' own columns in it, and their types; see kept_columns.py
 
 
 class Kind(NamedTuple):
@@ -91,6 +93,7 @@ KINDS = {
         # A row that was refused for its time is kept whole, to be judged again.
         **_WHOLE_ROW,
     ),
+    "nodes": _kind("node", node=_TEXT),
     "journal": _kind("", subject=_TEXT, content=_TEXT),
     "retired": _kind("retired_at", path=_TEXT, retired_at=TIME),
     "membership": _STAYS,

@@ -15,9 +15,9 @@ import pyarrow.parquet as pq
 
 from leidendb.errors import StoreError
 from leidendb.steps import Instants
-from leidendb.store import disk
+from leidendb.store import disk, kept_columns
 from leidendb.store.catalog import DAMAGE_ADVICE
-from leidendb.store.layout import KINDS, File, missing_fields
+from leidendb.store.layout import KINDS, File
 from leidendb.store.row_ops import ADD, NO_END, OPS
 from leidendb.store.transaction import Transaction
 
@@ -65,9 +65,7 @@ def verified(root: Path, file: File) -> Path:
 def read_whole(root: Path, file: File) -> pa.Table:
     with pq.ParquetFile(verified(root, file)) as parquet:
         rows = parquet.read()
-    for field in missing_fields(file.kind, file.format):
-        rows = rows.append_column(field, pa.nulls(len(rows), field.type))
-    return rows.cast(KINDS[file.kind].schema)
+    return disk.conformed(rows, kept_columns.full_schema(file.kind, [kept_columns.from_record(file.kept)]))
 
 
 class RowGroup(NamedTuple):
@@ -116,7 +114,7 @@ class LogReader:
         return columns
 
     def columns(self, group: RowGroup, names: list[str]) -> pa.Table:
-        """Without those that the file's format did not have."""
+        """Without those that the file does not have."""
         path, metadata = self._root / group.file.path, _footer(self._root, group.file).metadata
         with (
             _damage_explained(path),
@@ -131,7 +129,7 @@ class LogReader:
 class _Footer:
     def __init__(self, file: File, metadata: pq.FileMetaData) -> None:
         self.metadata = metadata
-        self._positions = {name: position for position, name in enumerate(metadata.schema.names)}
+        self._positions = {metadata.schema.column(at).path: at for at in range(metadata.num_columns)}
         self.groups, position = [], 0
         for number, group in enumerate(map(metadata.row_group, range(metadata.num_row_groups))):
             if group.num_rows:

@@ -9,11 +9,12 @@ from pathlib import Path
 from leidendb.settings import MAIN
 from leidendb.sql import interface
 from leidendb.sql.quoting import literal
-from leidendb.store import catalog
+from leidendb.store import catalog, kept_columns
 from leidendb.store.catalog import Database
 from leidendb.store.layout import BOOKKEEPING, FORMAT_VERSION, HISTORY, INTERVALS, KINDS, File
 
 _OF_THE_LOG = [kind for kind in KINDS if kind not in (*HISTORY, *BOOKKEEPING)]
+_FOLDER = "\x01"  # stands for the store's folder in a scan; no kept column has it in its name
 
 
 def make_current(database: Database, root: Path, format_version: int) -> None:
@@ -26,7 +27,8 @@ def make_current(database: Database, root: Path, format_version: int) -> None:
     database.execute(f"{_file_views(MAIN, root)}; {interface.log_script()} {interface.history_script(MAIN)}")
     for name in timelines[1:]:
         database.execute(installation(name, root))
-    database.execute(linking(timelines, catalog.read_files(database)))
+    files = catalog.read_files(database)
+    database.execute(";".join([*_redeclaring([], files), linking(timelines, files)]))
     _restamp(database, root)
 
 
@@ -46,13 +48,23 @@ def relisting(
     timelines: Iterable[str], files: Sequence[File], added: Sequence[File], dropped: Collection[File]
 ) -> list[str]:
     """The statements that make `files` the files in use."""
-    statements = [linking(timelines, files)]
+    statements = [*_redeclaring([*{*files} - {*added}, *dropped], files), linking(timelines, files)]
     if dropped:
         names = ", ".join(literal(file.path) for file in dropped)
         statements.append(f"DELETE FROM _leidendb.files WHERE path IN ({names})")
     if added:
         statements.append(catalog.insertion("files", File._fields, added))
     return statements
+
+
+def _redeclaring(before: Sequence[File], files: Sequence[File]) -> list[str]:
+    """A view follows its files by itself, but `information_schema` lists the columns that it had when it was made."""
+    old, new = (
+        {kind: kept_columns.schema_of(some, kind) for kind in _OF_THE_LOG} for some in (before, files)
+    )
+    if old == new:
+        return []
+    return [_macro(MAIN, {kind: catalog.no_rows(kind, *new[kind]) for kind in new}), interface.log_script()]
 
 
 def linking(timelines: Iterable[str], files: Sequence[File]) -> str:
@@ -67,17 +79,19 @@ def _scan_macro(timeline: str, files: Sequence[File]) -> str:
         return catalog.scan_with(reader, [file for file in own if file.sealed == sealed], kind)
 
     def reader(paths: list[str]) -> str:
-        return (
-            f"read_parquet([{', '.join(literal(f'@/{path}') for path in paths)}], hive_partitioning = false)"
-        )
+        return f"read_parquet([{', '.join(literal(f'{_FOLDER}/{path}') for path in paths)}], hive_partitioning = false)"
 
     own = [file for file in files if (file.timeline or MAIN) == timeline]
     parts = {kind: scan(kind, False) for kind in (*(_OF_THE_LOG if timeline == MAIN else ()), *HISTORY)}
     parts |= {f"{kind}_sealed": scan(kind, True) for kind in INTERVALS}
+    return _macro(timeline, parts)
+
+
+def _macro(timeline: str, parts: dict[str, str]) -> str:
     cases = " ".join(f"WHEN '{name}' THEN {literal(query)}" for name, query in parts.items())
     return (
         f"CREATE OR REPLACE MACRO {interface.private_schema(timeline)}.scan(kind, folder) AS "
-        f"replace(CASE kind {cases} END, '@', folder)"
+        f"replace(CASE kind {cases} END, {literal(_FOLDER)}, folder)"
     )
 
 

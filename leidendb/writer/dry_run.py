@@ -19,7 +19,7 @@ from leidendb.progress import logger
 from leidendb.results import Preview
 from leidendb.settings import Settings, changed, require_same
 from leidendb.steps import LATEST, load_zone, to_datetime
-from leidendb.store import log
+from leidendb.store import kept_columns
 from leidendb.store.commit_records import Change
 from leidendb.store.reading import locate
 from leidendb.store.transaction import Transaction
@@ -72,11 +72,14 @@ def _outcome(current: Transaction, intake: Intake, change: Change) -> Preview:
 
 
 def _first_rows(staging: Staging) -> pa.Table:
-    """In the order in which they were read, and with their ends if they have any."""
+    """In the order in which they were read, with their ends and kept columns if they have any."""
     query = f"FROM {staging.scan(staging.files)} ORDER BY source_id, line, op = 'add' LIMIT {SHOWN_ROWS}"
-    rows = staging.transaction.database.sql(query).to_arrow_table().cast(log.SCHEMA)
+    rows = staging.transaction.database.sql(query).to_arrow_table()
+    rows = kept_columns.joined("log", [rows])
     shown = rows.select(["ts", "src", "dst", "weight", "op"])
-    if rows["until"].null_count == len(rows):
-        return shown
-    lasting = pc.greater(rows["until"].cast(pa.int64()), LATEST)  # no datetime holds infinity
-    return shown.append_column("until", pc.if_else(lasting, None, rows["until"]))
+    if rows["until"].null_count < len(rows):
+        lasting = pc.greater(rows["until"].cast(pa.int64()), LATEST)  # no datetime holds infinity
+        shown = shown.append_column("until", pc.if_else(lasting, None, rows["until"]))
+    for field in kept_columns.fields_in(rows.schema):
+        shown = shown.append_column(kept_columns.public_name(field.name), rows[field.name])
+    return shown

@@ -21,7 +21,7 @@ from leidendb.results import counted
 from leidendb.sources.stray_times import STRAY_REASON, Cluster, Strays
 from leidendb.sql.quoting import among
 from leidendb.steps import EARLIEST
-from leidendb.store import log, source_records
+from leidendb.store import kept_columns, log, source_records
 from leidendb.store.commit_records import Advance
 from leidendb.store.layout import File
 from leidendb.store.source_records import Part
@@ -55,7 +55,7 @@ class Readmission:
         waiting = {file: rows for file in files if len(rows := self._waiting(file))}
         if not waiting:
             return 0
-        rows = pa.concat_tables(waiting.values())
+        rows = kept_columns.joined("rejected", waiting.values())
         taken = self._timely(rows)
         taken[taken] = self._fitting(rows.filter(taken))
         ends = np.cumsum([len(one) for one in waiting.values()])
@@ -81,6 +81,8 @@ class Readmission:
         query = _WHOLE.format(keyed=among(part.source_id for part in parts if part.keyed))
         whole = database.sql(f"FROM ({query}) WHERE ts IS NOT NULL").to_arrow_table()
         database.unregister("arriving")
+        for field in kept_columns.fields_in(rows.schema):
+            whole = whole.append_column(field, rows[field.name].take(whole["position"]))
         return whole.filter(np.isin(whole["source_id"].to_numpy(), list(self._parts)))
 
     def _timely(self, rows: pa.Table) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from leidendb.store import disk, log
+from leidendb.store import kept_columns, log
 from leidendb.store.files import FileAccess
 from leidendb.store.layout import KINDS, File
 from leidendb.store.transaction import Transaction
@@ -37,7 +37,7 @@ class Staging(FileAccess):
 
     def add(self, kind: str, rows: pa.Table) -> None:
         if len(rows):
-            self._pending[kind].append(disk.conformed(rows, KINDS[kind].schema))
+            self._pending[kind].append(rows)
             self._pending_rows += len(rows)
         if self._pending_rows >= log.FILE_ROWS // 2:  # from this size on, compaction leaves a file alone
             self.transaction.in_background(partial(self._write, self._taken()))
@@ -51,7 +51,9 @@ class Staging(FileAccess):
         return pending
 
     def _write(self, pending: dict[str, list[pa.Table]]) -> None:
-        if pending["log"] and (file := log.append(self.transaction, pa.concat_tables(pending["log"]))):
+        if pending["log"] and (
+            file := log.append(self.transaction, kept_columns.joined("log", pending["log"]))
+        ):
             self._files.append(file)
         if pending["rejected"]:
             commit_id = self.transaction.head.commit_id + 1
@@ -62,7 +64,7 @@ class Staging(FileAccess):
         if not unwanted.any():
             return KINDS[file.kind].schema.empty_table()
         rows = self.read(file)
-        shorter = self.replace(file, rows.filter(~unwanted))
+        shorter = self.replace(file, kept_columns.without_emptied(rows.filter(~unwanted), rows))
         if file in self.files:
             place = self.files.index(file)
             self.files[place : place + 1] = [shorter] if shorter else []

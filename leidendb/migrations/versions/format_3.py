@@ -18,3 +18,4 @@ UPDATE _leidendb.files SET timeline = 'main' WHERE kind NOT IN ('log', 'rejected
 
 def upgrade() -> None:
     op.get_bind().exec_driver_sql(TIMELINES)
+    op.execute("ALTER TABLE _leidendb.files ADD COLUMN kept VARCHAR")

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from leidendb.progress import progress
 from leidendb.sql.quoting import identifier, parquet_scan
-from leidendb.store import catalog, damage, disk, log
+from leidendb.store import catalog, damage, disk, kept_columns, log
 from leidendb.store.forgotten import Forgotten
 from leidendb.store.layout import DATA, KINDS, File
 from leidendb.store.recovery.surviving_records import UNREADABLE, Records, data_files
@@ -64,28 +64,31 @@ class SavedRows:
             rows = rows.filter(np.isin(ids, short) | ((ids > newest) & records.is_later(path)))
             if len(rows := forgotten.applied(rows) if forgotten.entries else rows):
                 copies.append(self._folder / path.name)
-                disk.write_parquet(copies[-1], KINDS[kind].schema, [rows])
+                disk.write_parquet(copies[-1], rows.schema, [rows])
         return copies
 
     def _add_once(self, kind: str, copies: list[Path]) -> None:
         """A merge leaves a row in several files. Rows that are alike within one file are different rows."""
-        columns = ", ".join(map(identifier, KINDS[kind].schema.names))
+        own = [*map(identifier, KINDS[kind].schema.names)]
+        numbered = f"SELECT *, row_number() OVER (PARTITION BY {', '.join(own)}) AS copy FROM"
+        alike = " AND ".join(f"found.{name} IS NOT DISTINCT FROM held.{name}" for name in [*own, "copy"])
         query = f"""
-            SELECT {columns} FROM (
-                SELECT {columns}, row_number() OVER (PARTITION BY filename, {columns}) FROM {parquet_scan(copies)}
-                EXCEPT
-                SELECT {columns}, row_number() OVER (PARTITION BY {columns})
-                FROM {self.scan(kind)} WHERE source_id IN (SELECT source_id FROM {parquet_scan(copies)}))"""
+            WITH found AS ({" UNION ALL BY NAME ".join(f"{numbered} {parquet_scan([one])}" for one in copies)}),
+            held AS ({numbered} {self.scan(kind)} WHERE source_id IN (SELECT source_id FROM found))
+            FROM (SELECT DISTINCT ON ({", ".join(own)}, copy) * FROM found ANTI JOIN held ON {alike})"""
+        schema = kept_columns.full_schema(kind, map(pq.read_schema, copies))
         if kind == "rejected":  # a row that was judged again and taken is in the log now
             query += f" ANTI JOIN {self.scan('log')} USING (source_id, line)"
         ordered = self._database.sql(f"{query} ORDER BY {', '.join(KINDS[kind].order)}")
         with ordered.to_arrow_reader(log.FILE_ROWS) as batches:
             for number, rows in enumerate(map(pa.table, batches)):
                 path = self._folder / f"saved-{kind}-{number}.parquet"
-                disk.write_parquet(path, KINDS[kind].schema, [rows])
+                disk.write_parquet(path, schema, [rows])
                 first, last = (rows["ts"][0].value, rows["ts"][-1].value) if kind == "log" else (1, 1)
                 content = len(rows), damage.size(path), disk.checksum(path)
-                self.files.append(File(str(path), kind, first, last, *content))
+                self.files.append(
+                    File(str(path), kind, first, last, *content, kept=kept_columns.to_record(schema))
+                )
 
 
 def _read(path: Path, kind: str) -> pa.Table | None:
@@ -94,8 +97,8 @@ def _read(path: Path, kind: str) -> pa.Table | None:
         with pq.ParquetFile(path, page_checksum_verification=True) as parquet:
             rows, stated = parquet.read(), parquet.metadata.num_rows
         rows.validate(full=True)
-        names = rows.column_names
+        names = rows.column_names[: rows.num_columns - len(kept_columns.fields_in(rows.schema))]
         whole = len(rows) == stated and names == KINDS[kind].schema.names[: len(names)]
-        return disk.conformed(rows, KINDS[kind].schema) if whole else None
+        return kept_columns.joined(kind, [rows]) if whole else None
     except UNREADABLE:
         return None

@@ -18,7 +18,7 @@ from leidendb.errors import LeidenDBError, StoreError
 from leidendb.kernels.processors import available_processors
 from leidendb.progress import logger
 from leidendb.settings import MAIN, Settings, as_text
-from leidendb.store import catalog, damage, disk, views
+from leidendb.store import catalog, damage, disk, kept_columns, views
 from leidendb.store.catalog import Database, Head, Manifest
 from leidendb.store.layout import (
     CATALOG,
@@ -118,6 +118,7 @@ class Transaction:
         format: int | None = None,
         sealed: bool = False,
         timeline: str | None = None,
+        kept: str | None = None,
     ) -> File | None:
         """Lists the file that `write` makes, unless it reports no rows. A copy keeps its `format`.
 
@@ -132,12 +133,15 @@ class Transaction:
             path.unlink()
             return None
         content = rows, path.stat().st_size, disk.checksum(path), format or FORMAT_VERSION, sealed, timeline
-        self._files.append(file := File(name, kind, int(first), int(last), *content))
+        self._files.append(file := File(name, kind, int(first), int(last), *content, kept))
         return file
 
-    def add_parquet(self, kind: str, first: int, last: int, tables: Iterable[pa.Table]) -> File | None:
-        schema = KINDS[kind].schema
-        return self.add_file(kind, first, last, lambda path: disk.write_parquet(path, schema, tables))
+    def add_parquet(self, kind: str, first: int, last: int, tables: list[pa.Table]) -> File | None:
+        schema = kept_columns.full_schema(kind, (table.schema for table in tables))
+        kept = kept_columns.to_record(schema)
+        return self.add_file(
+            kind, first, last, lambda path: disk.write_parquet(path, schema, tables), kept=kept
+        )
 
     def drop(self, files: Iterable[File]) -> None:
         dropped = set(files)
