@@ -179,7 +179,7 @@ def test_a_row_that_commits_out_of_order_is_told_of_once_and_can_be_fetched(stor
     for ids in ([*range(40), *range(41, 50)], [40, 50], [51]):
         sqlite.add_many(ids)
         store.ingest(sqlite.url, **BY_ID)
-    assert caplog.text.count("rows have since appeared below that (1 or more). Set --overlap") == 1
+    assert caplog.text.count("rows have since appeared below that (1 or more). If transactions commit") == 1
     assert store.ingest(sqlite.url, on_overlap="skip", **BY_ID).rows == 1
     assert store.sql("SELECT count(*), count(DISTINCT src) FROM edges").fetchall() == [(52, 52)]
 
@@ -253,3 +253,23 @@ def test_a_retracted_read_stays_out_until_the_whole_table_is_retracted(store, sq
     store.retract(sqlite.url)
     store.ingest(sqlite.url, **BY_ID)
     assert stored() == [*range(50, 130)]
+
+
+@pytest.mark.parametrize(("other", "is_instant"), [("ts", True), ("written", False)])
+def test_a_mysql_timestamp_that_passes_through_a_union(mysql, other, is_instant):
+    mysql.execute(
+        "CREATE OR REPLACE TABLE calls (id INT, src TEXT, dst TEXT, ts TIMESTAMP, written DATETIME)"
+    )
+    mysql.execute(
+        "INSERT INTO calls VALUES (1, 'a', 'b', '2024-01-01 07:00', '2024-01-01 07:00')"
+    )  # in New York
+    query = f"SELECT id, src, dst, ts FROM calls UNION SELECT id + 1, dst, src, {other} FROM calls"
+    feed, plain = (
+        Feed(mysql.url, query=one, cursor="id")
+        for one in (query, "SELECT id, src, dst, written ts FROM calls")
+    )
+    assert (feed.read(), plain.read()) == (2, 1) and plain.told == []
+    if is_instant:
+        assert [row["ts"].hour for row in feed.rows] == [12, 12] and feed.told == []
+    else:
+        assert "turns a TIMESTAMP into the DATETIME ts" in feed.told[0]

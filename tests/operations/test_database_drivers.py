@@ -100,3 +100,18 @@ def test_ids_do_not_depend_on_the_driver(store, server, url):
     server.execute(r"INSERT INTO calls VALUES ('4', '\x20', 0)")
     store.ingest(url, **BY_ID)
     assert pairs_in(store) == [r"\x0a100", r"\x200", r"\xff007", "ann0"]
+
+
+@pytest.mark.parametrize(
+    ("text", "kind"),
+    [
+        ("::ffff:1.2.3.4", "inet"),
+        ("::ffff:1.2.3.0/120", "cidr"),
+        ("::1.2.3.4", "inet"),
+        ("{[1,2)}", "int4multirange"),
+    ],
+)
+def test_an_id_is_spelt_as_the_server_spells_it(store, server, url, text, kind):
+    query = f"SELECT 1 AS id, '{text}'::{kind} AS src, row(1, 'a') AS dst, now() AS ts"
+    store.ingest(url, query=query, cursor="id")
+    assert store.sql("SELECT src, dst FROM edges").fetchall() == [(text, "(1,a)")]

@@ -20,10 +20,18 @@ from leidendb.sources.database import backends
 from leidendb.sources.database import cursor_values as values
 from leidendb.sources.database.access import Access
 from leidendb.sources.database.background_read import in_background
+from leidendb.sources.database.in_flight import InFlight, in_flight
 from leidendb.sources.database.new_rows import NewRows
-from leidendb.sources.database.position import Landmark, Position, as_written, is_cursor, thinned
-from leidendb.sources.database.position_check import Checked, Finding, check, landmark_columns, passed_over
-from leidendb.sources.database.selection import CURSOR, Fetched, Selection, plain, selected
+from leidendb.sources.database.position import Landmark, Position, Stretch, as_written, is_cursor, thinned
+from leidendb.sources.database.position_check import (
+    Checked,
+    Finding,
+    check,
+    landmark_columns,
+    passed_over,
+    with_stretch,
+)
+from leidendb.sources.database.selection import CURSOR, Condition, Fetched, Selection, plain, selected
 from leidendb.sources.database_options import DatabaseOptions
 from leidendb.sources.options import ReadOptions
 from leidendb.sources.protocol import Batch, ReadContext, Receipt, Source, identity_of
@@ -34,7 +42,8 @@ _MANY_TIES = 100_000
 _FEW_STRAGGLERS = 20  # slow transactions may leave this many rows behind, even where the cursor rises
 _RISING = "Give --cursor a column that rises as rows are added, such as a serial id or the time of insertion"
 _READ_AGAIN = (
-    "add --on-overlap skip: that reads it again from its start, and takes the rows that the store lacks"
+    "run this command once with --on-overlap skip: that reads it again from its start, and takes the rows that the "
+    "store lacks"
 )
 
 
@@ -85,7 +94,8 @@ class DatabaseSource(Source):
                 context.resume(receipt)
             if top is None and (top := earlier.top if earlier else table.highest()) is None:
                 return
-            floor = self._floor(top, earlier)
+            pending = in_flight(connection, table, earlier, top)
+            floor = self._floor(top, earlier, pending)
             layout = self._layout(known, context) if known else None
             reader = TableReader(
                 self._origin, self._reading, context.calendar, layout, context.notify, context.last_layout
@@ -95,6 +105,10 @@ class DatabaseSource(Source):
                 self._require(earlier.columns if earlier else [], fetched)
                 rows = NewRows(fetched, earlier)
                 yield from reader.read(to_chunks(rows.tables(FETCHED_ROWS), before + 1))
+            if reader.layout and rows.last > before and self._selection.startswith("query"):
+                self._warn_of_clocks(
+                    connection, table.between(earlier and earlier.floor, top), reader.layout, context
+                )
         if not rows.coming_again and (earlier is None or top != earlier.top):
             raise self._origin.error(
                 f"no row has the {self._at(top)} that the database gave as its highest. "
@@ -103,13 +117,19 @@ class DatabaseSource(Source):
         if rows.last == before or reader.layout is None:
             return
         if len(rows.coming_again) > _MANY_TIES:
-            self._tell(context, f"over {_MANY_TIES:,} rows are read again each time. Use a finer --cursor.")
+            is_held = pending and pending.floor != top
+            remedy = (
+                "End the transaction that has long been open there" if is_held else "Use a finer --cursor"
+            )
+            self._tell(context, f"over {_MANY_TIES:,} rows are read again each time. {remedy}.")
         # Only the columns that make the edge count, so that others can be added or updated.
         columns, understood = sorted(set(reader.layout.columns.values())), reader.layout.to_json()
         mark = fetched.marker(landmark_columns(understood))
         comparable = earlier and landmark_columns(earlier.layout) == landmark_columns(understood)
         landmarks = checked.held if comparable else []
         landmarks += [Landmark(number, plain(row[CURSOR]), mark(row)) for number, row in rows.notable]
+        passed = (earlier.seen.total() if earlier else 0) + rows.last - before - len(rows.coming_again)
+        stretch = Stretch(earlier and earlier.floor, floor, passed)
         position = Position(
             sorted({self._address, *(earlier.addresses if earlier else ())}),
             self._selection,
@@ -121,6 +141,10 @@ class DatabaseSource(Source):
             understood,
             thinned([one for one in landmarks if is_cursor(one.cursor)], rows.last),
             incomplete=bool(earlier and earlier.incomplete),
+            stretches=with_stretch(
+                earlier.stretches if earlier else (), stretch, is_sure=pending is not None
+            ),
+            transactions=pending.transactions if pending else None,
         )
         self.receipt = Receipt(
             "database", identity, f"up to {self._at(top)}; {reader.reading}", position.to_json()
@@ -156,14 +180,17 @@ class DatabaseSource(Source):
         self, table: Selection, earlier: Position, checked: Checked, context: ReadContext
     ) -> Position | None:
         """The position from which to go on; None to read the table again from its start."""
-        missed, reached = passed_over(table, earlier, checked.held), f"up to {self._at(earlier.top)}"
+        missed, stretches = passed_over(table, earlier, checked.held)
+        reached = f"up to {self._at(earlier.top)}"
         skipping, grave = self._reading.on_overlap == "skip", False
         advice = f"If its cursor was reset, or this is another database, {_READ_AGAIN}"
         if missed:
             fault = f"it was read {reached}, and rows have since appeared below that ({missed:,} or more)"
-            grave = missed > _FEW_STRAGGLERS and missed > table.count(earlier.top)
-            remedy = _RISING if grave else "Set --overlap above what a transaction spans"
-            advice = f"{remedy}. To get those rows, {_READ_AGAIN}"
+            grave = missed > _FEW_STRAGGLERS and missed > table.count(table.above(earlier.top))
+            advice = (
+                f"If transactions commit out of order there, set --overlap above what one spans. "
+                f"{_RISING + ', if this one does not. ' if grave else ''}To get those rows, {_READ_AGAIN}"
+            )
         elif grave := checked.finding is Finding.REPLACED:
             fault = f"its rows {reached} are not the ones that were read"
             advice = (
@@ -182,9 +209,8 @@ class DatabaseSource(Source):
         if grave:
             raise self._origin.error(f"{fault}, so new rows would be missed. {advice}.")
         self._tell(context, f"{fault}. {advice}.")
-        return replace(
-            earlier, rows=earlier.rows + missed, incomplete=True
-        )  # counted, so as to tell only once
+        # They are counted as read, so as to tell only once.
+        return replace(earlier, rows=earlier.rows + missed, stretches=stretches, incomplete=True)
 
     def _keyed(self, position: Position) -> bool:
         return self._reading.key is not None and "key" in position.layout["columns"]
@@ -223,15 +249,31 @@ class DatabaseSource(Source):
             self._tell(context, f"{self._at(top)} is in the future. Rows added below it will not be read.")
         return top
 
-    def _floor(self, top: Any, earlier: Position | None) -> Any:
+    def _floor(self, top: Any, earlier: Position | None, pending: InFlight | None) -> Any:
         if (floor := values.lowered(top, self._overlap)) is None:
             raise self._origin.error(
                 f"--overlap does not suit a cursor such as {self._at(top)}. "
                 "Give a whole number for a cursor of numbers, and a duration such as 5m for one of times."
             )
         floor = values.lowered(floor, max(values.setback(top), values.setback(floor)))
+        if floor == top:  # any kind of cursor comes here, also one that only the database can compare
+            return pending.floor if pending else top
         # What lies below the earlier floor has no fingerprints, so a wider overlap takes effect gradually.
-        return max(floor, earlier.floor) if earlier and floor != top else floor
+        floor = floor if earlier is None or earlier.floor is None else max(floor, earlier.floor)
+        return floor if pending is None else None if pending.floor is None else min(floor, pending.floor)
+
+    def _warn_of_clocks(
+        self, connection: sa.Connection, new: Condition, layout: Layout, context: ReadContext
+    ) -> None:
+        offset = datetime.now(context.calendar.zone).utcoffset() or timedelta()
+        for column in filter(None, map(layout.columns.get, ("time", "until"))):
+            if backends.follows_session_zone(connection, self._rows, column, new, offset):
+                self._tell(
+                    context,
+                    f"the query turns a TIMESTAMP into the DATETIME {shown(column)}, as a UNION of both types does. It "
+                    f"then shows the server's clock, but is read as a time in {context.calendar.zone}. Select "
+                    "UNIX_TIMESTAMP() of each column instead, and retract what was read.",
+                )
 
     def _at(self, cursor: object) -> str:
         text = f"\\x{cursor.hex()}" if isinstance(cursor, bytes) else as_written(cursor)

@@ -2,6 +2,7 @@
 
 The store has every row below `floor`. From `floor` up to `top` it has the rows whose fingerprints are in `seen`,
 and more may yet appear there: rows that tie with `top`, or whose transaction was slow. That stretch is read again.
+If `floor` is None, it is the whole table.
 `landmarks` are a few of the rows that were read, by which the next read knows that it faces the same table.
 """
 
@@ -10,7 +11,7 @@ from __future__ import annotations
 import base64
 import hashlib
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from decimal import Decimal
@@ -38,6 +39,14 @@ class Landmark(NamedTuple):
     mark: bytes  # the fingerprint of its nodes and time; a weight may be filled in later
 
 
+class Stretch(NamedTuple):
+    """So many rows were read with low <= cursor < high. If there are more later, those were missed."""
+
+    low: Any
+    high: Any
+    rows: int
+
+
 @dataclass(frozen=True)
 class Position:
     """Saved in receipts, so a field may be added but never changed."""
@@ -52,6 +61,9 @@ class Position:
     layout: dict[str, Any]
     landmarks: list[Landmark] | None = None  # oldest first; None in format 1
     incomplete: bool = False  # rows below the floor may have been missed, and the user was told
+    stretches: Sequence[Stretch] = ()  # of the last reads, oldest first
+    # Those that were open, oldest first, each with the lowest cursor that it may have. None if that is unknown.
+    transactions: list[tuple[str, Any]] | None = None
 
     def to_json(self) -> dict[str, Any]:
         return vars(self) | {
@@ -59,6 +71,8 @@ class Position:
             "top": _saved(self.top),
             "seen": base64.b64encode(b"".join(self.seen.elements())).decode(),
             "landmarks": [[row, _saved(cursor), mark.hex()] for row, cursor, mark in self.landmarks or ()],
+            "stretches": [[_saved(low), _saved(high), rows] for low, high, rows in self.stretches],
+            "transactions": self.transactions and [[name, _saved(low)] for name, low in self.transactions],
         }
 
     @classmethod
@@ -71,7 +85,12 @@ class Position:
             "floor": _loaded(*saved["floor"]),
             "top": _loaded(*saved["top"]),
             "seen": seen,
+            "stretches": [
+                Stretch(_loaded(*low), _loaded(*high), rows) for low, high, rows in saved.get("stretches", ())
+            ],
         }
+        if saved.get("transactions"):
+            fields["transactions"] = [(name, _loaded(*low)) for name, low in saved["transactions"]]
         if "landmarks" in saved:
             fields["landmarks"] = [
                 Landmark(row, _loaded(*cursor), bytes.fromhex(mark))
@@ -109,4 +128,4 @@ def _saved(cursor: object) -> list[str]:
 
 
 def _loaded(kind: str, text: str) -> Any:
-    return _CURSOR_TYPES[kind](text)
+    return None if kind == "NoneType" else _CURSOR_TYPES[kind](text)

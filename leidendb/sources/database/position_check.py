@@ -7,13 +7,17 @@ does, and so do more rows below the position than were ever read there.
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
-from leidendb.sources.database.position import Landmark, Position, as_written
+from leidendb.sources.database.position import Landmark, Position, Stretch, as_written
 from leidendb.sources.database.selection import COMES_AGAIN, CURSOR, Selection
 
-_COUNTED_ROWS = 20_000  # how far back rows are counted, which bounds the cost of a read that finds nothing
+_COUNTED_ROWS = (
+    20_000  # how far back rows are always counted; every read pays for that, even if it finds nothing
+)
+_STRETCHES = 8
 
 
 class Finding(Enum):
@@ -54,12 +58,27 @@ def check(table: Selection, position: Position) -> Checked:
     return Checked(Finding.REPLACED if occupied else Finding.UNKNOWN, [])
 
 
-def passed_over(table: Selection, position: Position, held: list[Landmark]) -> int:
-    """At least this many rows have appeared below the floor, where no read looks."""
+def passed_over(table: Selection, position: Position, held: list[Landmark]) -> tuple[int, list[Stretch]]:
+    """At least this many rows have appeared below the floor, where no read looks; and the stretches as they are now."""
+    counted = [
+        one._replace(rows=table.count(table.at_least(one.low), table.below(one.high)))
+        for one in position.stretches
+    ]
+    missed = sum(max(now.rows - then.rows, 0) for now, then in zip(counted, position.stretches, strict=True))
     near = [one for one in held if position.rows - one.row <= _COUNTED_ROWS + position.seen.total()]
-    if not near or not (found := table.count(near[0].cursor, position.floor)):
-        return 0
-    return max(found - (position.rows - near[0].row - position.seen.total()), 0)
+    if near and (found := table.count(table.above(near[0].cursor), table.below(position.floor))):
+        missed = max(missed, found - (position.rows - near[0].row - position.seen.total()))
+    return missed, counted
+
+
+def with_stretch(stretches: Sequence[Stretch], new: Stretch, is_sure: bool) -> list[Stretch]:
+    """A long stretch is counted again only if the server could not say that it is complete."""
+    if new.low == new.high or (is_sure and new.rows > _COUNTED_ROWS):
+        return [*stretches]
+    last = stretches[-1] if stretches else None
+    if last and last.high == new.low and last.rows + new.rows <= _COUNTED_ROWS // _STRETCHES:
+        return [*stretches[:-1], Stretch(last.low, new.high, last.rows + new.rows)]
+    return [*stretches, new][-_STRETCHES:]
 
 
 def _landmarks(table: Selection, position: Position) -> tuple[list[Landmark], list[Landmark], bool]:

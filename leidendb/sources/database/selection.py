@@ -72,6 +72,9 @@ class Selection:
             self._cursor = sa.func.timestamp(self._column)
 
     def at_least(self, value: Any) -> Condition:
+        """Here and below, None is lower than any cursor."""
+        if value is None:
+            return self._column.is_not(None)
         exact: Condition = self._cursor >= value
         if self._cursor is self._column:
             return exact
@@ -79,7 +82,7 @@ class Selection:
         return exact & (self._column >= lowered(value, setback(value)))
 
     def below(self, value: Any) -> Condition:
-        return self._cursor < value
+        return sa.false() if value is None else self._cursor < value
 
     def among(self, values: list[Any]) -> Condition:
         return sa.or_(*(self._column == value for value in values))
@@ -90,9 +93,18 @@ class Selection:
     def has(self, condition: Condition) -> bool:
         return self._connection.execute(sa.select(self._column).where(condition).limit(1)).first() is not None
 
-    def count(self, above: Any, below: Any = None) -> int:
-        query = sa.select(sa.func.count(self._column)).where(self.at_least(above), self._cursor > above)
-        return self._connection.scalar(query if below is None else query.where(self.below(below))) or 0
+    def above(self, value: Any) -> Condition:
+        return self.at_least(value) & (self._cursor > value)
+
+    def between(self, low: Any, high: Any) -> Condition:
+        return self.at_least(low) & (self._cursor <= high)
+
+    def count(self, *conditions: Condition) -> int:
+        return self._connection.scalar(sa.select(sa.func.count(self._column)).where(*conditions)) or 0
+
+    def highest_first(self, condition: Condition, most: int) -> list[Any]:
+        query = sa.select(self._cursor).where(condition).order_by(self._cursor.desc()).limit(most)
+        return [*map(plain, self._connection.scalars(query))]
 
     def highest(self, *conditions: Condition) -> Any:
         return self._first(self._cursor.desc(), *conditions)
@@ -119,7 +131,7 @@ class Selection:
             *(sa.func.unix_timestamp(sa.column(name)) for name in self._zoned),
             cursor.label("leidendb_cursor"),
             (flag(cursor <= earlier.top) if earlier else sa.literal_column("0")).label("leidendb_known"),
-            flag(cursor >= floor).label("leidendb_again"),
+            flag(self.at_least(floor)).label("leidendb_again"),
         ).where(cursor <= top)
         if earlier:
             query = query.where(self.at_least(earlier.floor) if only is None else only)
