@@ -11,7 +11,7 @@ import numpy as np
 
 from leidendb.errors import SettingsError
 from leidendb.export.counted_time import counts_from_zero
-from leidendb.report import headlines, naming
+from leidendb.report import fates, headlines, naming
 from leidendb.report.bands import choose_bands, count_bands, register_bands
 from leidendb.report.details import describe_bands
 from leidendb.report.drawn_versions import choose_columns, create_column_macro
@@ -132,6 +132,7 @@ class Content:
             "verdict": verdict(self._database, settings).verdict,
             "isUnconfirmed": bool(self._advice),
             "headlines": self._headlines,
+            **self._fates(),
             "waves": headlines.largest_waves(self._database) if self._established else [],
             "views": views,
             "bands": [
@@ -150,6 +151,17 @@ class Content:
         self._register_all()
         nodes, searchable, paths = list_paths(self._database, *self._range, named, len(as_json(history)))
         return history | {"nodes": nodes, "searchable": searchable}, paths
+
+    def _fates(self) -> dict[str, Any]:
+        """Of the communities that have a band or a headline."""
+        told = [*self._established & {*self._sizes, *(news.community for news in self._headlines)}]
+        endings = fates.endings(self._database, told)
+        return {
+            "endings": [[*key, endings[key]] for key in sorted(endings)],
+            "looseSince": dict(
+                sorted(fates.loose_since(self._database, self._manifest.settings, told).items())
+            ),
+        }
 
     def _register_all(self) -> None:
         register_bands(self._database, np.array([*self._sizes], np.int64))

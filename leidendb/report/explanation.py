@@ -9,6 +9,7 @@ from typing import Any
 
 from leidendb.errors import SettingsError, StoreError
 from leidendb.export.query_results import printable
+from leidendb.report import fates
 from leidendb.results import ConfirmedEvent, counted
 from leidendb.settings import Settings
 from leidendb.sql.feed import upgrade_advice
@@ -80,10 +81,15 @@ class _Account:
             return f"It first had members by {self._when(self._first)}. In the version before, {sources}."
         start = self._own[0]
         deed = f"split from community {start.other}" if start.other else "was born"
-        text = (
-            f"It {deed} by {self._when(start.version)}, and was confirmed by "
-            f"{self._when(start.confirmed_version)}, with {counted(start.size, 'member')}."
+        proof = (
+            f"was confirmed by {self._when(start.confirmed_version)}, with {counted(start.size, 'member')}"
         )
+        for since in fates.loose_since(self._database, self._settings, [self._id]).values():
+            return (
+                f"It had been a loose community since {self._when(since)}. It became a clear group, and {proof}. "
+                f"Half of those had gathered in it by {self._when(start.version)}."
+            )
+        text = f"It {deed} by {self._when(start.version)}, and {proof}."
         if start.version == 1:
             return f"{text} The store's rows begin then, so it may be older."
         sources = self._whereabouts(start.confirmed_version, start.version - 1, "were not in the graph")
@@ -155,18 +161,17 @@ class _Account:
     def _end(self) -> str:
         if self._is_alive and not self._final:
             return "It has not ended."
-        fate = f"By version {self._last + 1}, {self._whereabouts(self._shown, self._last + 1, 'had left the graph')}."
         if not self._final:
+            fate = self._whereabouts(self._shown, self._last + 1, "had left the graph")
             pending = " That is not confirmed yet." if self._own else ""
-            return f"It had no members by {self._when(self._last + 1)}.{pending} {fate}"
+            return f"It had no members by {self._when(self._last + 1)}.{pending} By then, {fate}."
         end = self._final
         deed = f"merged into community {end.other}" if end.other else "died"
         text = f"It {deed} by {self._when(end.version)}, which was confirmed by {self._when(end.confirmed_version)}."
-        return (
-            f"{text} Its id has members again, but no return is confirmed."
-            if self._is_alive
-            else f"{text} {fate}"
+        text += " " + fates.spelled(
+            fates.endings(self._database, [self._id])[self._id, end.confirmed_version]
         )
+        return f"{text} Its id still has members, but no return is confirmed." if self._is_alive else text
 
     def _whereabouts(self, held: int, then: int, outside: str) -> str:
         """Where those who were members in version `held` were in version `then`."""

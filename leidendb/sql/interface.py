@@ -24,6 +24,7 @@ _HISTORY_SCRIPTS = (
     "graph.sql",
     "levels.sql",
     "members.sql",
+    "endings.sql",
 )
 _SETTING_TYPES = {"int": "BIGINT", "float": "DOUBLE", "bool": "BOOLEAN"}
 # What main has as tables.

@@ -83,6 +83,17 @@ def whereabouts(
     return _rows(database, query, id=community, held=held, then=then)
 
 
+def destinations(
+    database: Database, communities: Sequence[int]
+) -> dict[tuple[int, int], list[tuple[int | None, int]]]:
+    """The rows of the macro `destinations` for every confirmed end, by community and confirming version."""
+    query = "FROM _leidendb.scattering($ids) ORDER BY nodes DESC, to_community"
+    found: dict[tuple[int, int], list[tuple[int | None, int]]] = {}
+    for community, version, host, nodes in _rows(database, query, ids=[*communities]) if communities else ():
+        found.setdefault((community, version), []).append((host, nodes))
+    return found
+
+
 def members_only_in(database: Database, community: int, present: int, absent: int) -> list[str]:
     query = """SELECT node FROM _leidendb.members_of($id, $present)
         ANTI JOIN _leidendb.members_of($id, $absent) USING (node) ORDER BY node"""

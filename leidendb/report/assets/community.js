@@ -91,7 +91,7 @@ function showParts({ parts, partCount, members }) {
     .style("background", (_, index) => `${partColour(index)}66`);
 }
 
-function showLife({ born, died, established, peak, size, sizes, colour }) {
+function showLife({ id, born, died, established, peak, size, sizes, colour }) {
   const facts = [
     ["Began", asOf(born)],
     died === null ? ["Size now", whole(size)] : ["Ended", asOf(died)],
@@ -102,6 +102,8 @@ function showLife({ born, died, established, peak, size, sizes, colour }) {
   const rows = panel.append("table").attr("id", "life").selectAll().data(facts).join("tr");
   rows.append("th").text(([fact]) => fact);
   rows.append("td").text(([, value]) => value);
+  const ending = died && data.endings.findLast(([community]) => community === id);
+  if (ending) appendWords(panel.append("p").attr("id", "destinations"), ending[2], fullName);
   const chart = panel
     .append("svg")
     .attr("viewBox", "0 0 280 46")

@@ -47,11 +47,27 @@ const printable = (text) =>
 const shortName = (id) => (id === POOL ? "all others" : (names[id] ?? `#${id}`));
 const fullName = (id) => (id in names && !names[id].endsWith(`#${id}`) ? `${names[id]} #${id}` : shortName(id));
 
+const wasLoose = ({ kind, community, confirmed }) => kind === "birth" && confirmed && community in data.looseSince;
+
+// What a confirmed event leaves out, in words as `sentence` gives them; or nothing.
+function background(event) {
+  if (wasLoose(event)) return [`It had been a loose community since ${asOf(data.looseSince[event.community])}.`];
+  return data.endings.find(([community, confirmed]) => community === event.community && confirmed === event.confirmed)?.[2];
+}
+
+function appendWords(line, words, nameOf) {
+  for (const word of words) {
+    if (typeof word === "number") appendCommunity(line, word, nameOf(word));
+    else line.append("span").text(word);
+  }
+}
+
 // An event in words. The numbers among them stand for communities.
-function sentence({ version, kind, community, other, size, before, after }) {
+function sentence(event) {
+  const { version, kind, community, other, size, before, after } = event;
   const members = counted(size ?? (after || before), "member");
   const deed = {
-    birth: [version === 1 ? ` was there from the start, with ${members}.` : ` formed, with ${members}.`],
+    birth: [` ${version === 1 ? "was there from the start" : wasLoose(event) ? "became a clear group" : "formed"}, with ${members}.`],
     split: [" split from ", other, `, with ${members}.`],
     merge: [" merged into ", other, `; it had ${members}.`],
     death: [` dissolved; it had ${members}.`],

@@ -16,12 +16,11 @@ function startNews() {
     .attr("aria-label", (_, index) => `Find event ${index + 1} in the picture`)
     .text((_, index) => index + 1);
   items.append("div").each(function (event) {
-    const line = d3.select(this).append("p").attr("class", "sentence");
-    for (const part of sentence(event)) {
-      if (typeof part === "number") appendCommunity(line, part, shortName(part));
-      else line.append("span").text(part);
-    }
-    appendNote(d3.select(this), `By ${asOf(event.version)} · strength ${strengthText(event.strength)}`).attr(
+    appendWords(d3.select(this).append("p").attr("class", "sentence"), sentence(event), shortName);
+    const more = background(event);
+    if (more) appendWords(d3.select(this).append("div").attr("class", "background"), more, shortName);
+    const dated = wasLoose(event) ? event.confirmed : event.version;
+    appendNote(d3.select(this), `By ${asOf(dated)} · strength ${strengthText(event.strength)}`).attr(
       "title",
       `Confirmed by ${asOf(event.confirmed)}. A strength of 1 or more is clear evidence of a group.`,
     );
