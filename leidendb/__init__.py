@@ -17,10 +17,21 @@ from leidendb.errors import (
     StoreError,
     StoreLockedError,
 )
-from leidendb.results import Check, Commit, Compaction, ConfirmedEvent, EventFeed, Preview, Recovery, Status
+from leidendb.results import (
+    Analysis,
+    Check,
+    Commit,
+    Compaction,
+    ConfirmedEvent,
+    EventFeed,
+    Preview,
+    Recovery,
+    Status,
+)
 
 if TYPE_CHECKING:
     from leidendb.api import Store, create, open, recover
+    from leidendb.api.analysis import analyze
     from leidendb.api.timeline import Timeline
     from leidendb.demonstration.walkthrough import demo
     from leidendb.export.peer_objects import to_igraph, to_networkx, to_scipy
@@ -31,6 +42,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AdjacencyMatrix",
+    "Analysis",
     "Check",
     "Commit",
     "Compaction",
@@ -49,6 +61,7 @@ __all__ = [
     "StoreLockedError",
     "Timeline",
     "__version__",
+    "analyze",
     "compile",
     "connect",
     "create",
@@ -67,6 +80,7 @@ __all__ = [
 _HOMES = {
     "api": ("Store", "create", "open", "recover"),
     "api.timeline": ("Timeline",),
+    "api.analysis": ("analyze",),
     "demonstration.walkthrough": ("demo",),
     "export.peer_objects": ("to_igraph", "to_networkx", "to_scipy"),
     "timeline.compilation": ("compile",),

@@ -13,6 +13,10 @@ class InputError(LeidenDBError, ValueError):
     """A source cannot be read as edges. Nothing of it was stored."""
 
 
+class NoTimes(InputError):
+    """A source has the two ends of its edges, and no other column."""
+
+
 class SourceUnavailableError(InputError):
     """A source is down, or still being written. Trying again later may work."""
 

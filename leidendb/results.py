@@ -7,8 +7,12 @@ from datetime import datetime
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
     import duckdb
     import pyarrow as pa
+
+    from leidendb.settings import Settings
 
 
 def counted(number: int, noun: str) -> str:
@@ -27,6 +31,7 @@ class Commit:
     replayed_from: int | None = None  # the first closed version that was rewritten
     seconds: float = 0.0
     retracted_rows: int = 0  # taken out of the log
+    choice: str = ""  # what `auto` chose in this commit, and why
 
     def __str__(self) -> str:
         if self.commit_id is None:
@@ -59,6 +64,27 @@ class Preview:
     retracted_rows: int = 0
     typical_degree: float | None = None  # the edges that a typical active node would have in a window
     warnings: list[str] = field(default_factory=list)  # about settings that do not suit the rows
+    settings: Settings | None = None  # that the store would have
+    choice: str = ""  # what `auto` would choose, and why
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The outcome of `analyze`. A notebook shows its text and its report."""
+
+    text: str
+    settings: Settings
+    report: Path
+    store: Path | None  # None unless one was asked for
+
+    def __str__(self) -> str:
+        return self.text
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        page = getattr(self.report, "_repr_html_", lambda: None)() or ""
+        return f'<pre style="white-space: pre-wrap">{escape(self.text)}</pre>{page}'
 
 
 @dataclass(frozen=True)
@@ -120,6 +146,7 @@ class Status:
     established_share: float | None = None  # of that version's nodes
     verdict: str = ""  # the same in words, with what to try if nothing is established
     timelines: list[str] = field(default_factory=list)  # the names of all that the store has
+    window_stretch: int = 0  # the steps by which an elastic window is now longer than its setting
 
 
 @dataclass(frozen=True)

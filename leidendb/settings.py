@@ -1,4 +1,4 @@
-"""The settings of a timeline. They are fixed when it is created."""
+"""The settings of a timeline. They are fixed when it is created, or if `auto`, by its first rows."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Any
 
 from leidendb.engine.value_bounds import MAX_RESOLUTION
 from leidendb.errors import SettingsError
-from leidendb.steps import DAY, Duration, load_zone
+from leidendb.steps import AUTO, DAY, DEFAULT_STEP, Duration, load_zone
 
 MAIN = "main"  # the timeline that every store has
 LOG_SETTINGS = ("timezone", "max_lateness")  # the same in all timelines of a store
@@ -25,7 +25,7 @@ _LONGEST_SPAN = 150 * 366 * DAY
 class Settings:
     """Together with the edge log, these determine the whole history."""
 
-    step: str = "1d"
+    step: str = DEFAULT_STEP
     window: str | None = None
     timezone: str = "UTC"
     method: str = "adaptive"
@@ -40,11 +40,12 @@ class Settings:
     settle: int = 3
     recall: str | None = None
     max_size: int | None = None
+    elastic: bool | None = None  # None: on if the window is `auto`
 
     def __post_init__(self) -> None:
         checked = {
-            "step": _duration("step", self.step),
-            "window": _optional_duration("window", self.window, least=1),
+            "step": AUTO if _is_auto(self.step) else _duration("step", self.step),
+            "window": AUTO if _is_auto(self.window) else _optional_duration("window", self.window, least=1),
             "timezone": str(load_zone(str(self.timezone))),
             "method": _choice("method", self.method, METHODS),
             "objective": _choice("objective", self.objective, OBJECTIVES),
@@ -58,6 +59,7 @@ class Settings:
             "settle": whole_number("settle", self.settle, 1, MAX_VERSIONS),
             "recall": _optional_duration("recall", self.recall, least=1),
             "max_size": whole_number("max_size", self.max_size, 1) if _is_given(self.max_size) else None,
+            "elastic": _is_auto(self.window) if self.elastic is None else _switch("elastic", self.elastic),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -67,9 +69,13 @@ class Settings:
             )
 
 
+def is_undecided(settings: Settings) -> bool:
+    return AUTO in (settings.step, settings.window)
+
+
 def window_steps(settings: Settings) -> int:
-    """The window's length in steps; 0 without a window."""
-    if settings.window is None:
+    """The window's length in steps; 0 without a window, and until it is chosen."""
+    if settings.window is None or is_undecided(settings):
         return 0
     step, window = Duration.parse(settings.step, "step"), Duration.parse(settings.window, "window")
     if bool(step.months) != bool(window.months) or window.length % step.length:
@@ -92,7 +98,8 @@ def changed(base: Settings, wanted: Mapping[str, Any]) -> Settings:
     names = [field.name for field in fields(Settings)]
     if unknown := sorted(set(wanted) - set(names)):
         raise SettingsError(f"{unknown[0]!r} is not a setting. The settings are {', '.join(names)}.")
-    return replace(base, **wanted)
+    implied = {"step": AUTO, "elastic": True} if _is_auto(wanted.get("window")) else {}
+    return replace(base, **{**implied, **wanted})
 
 
 def beside_main(main: Settings, wanted: Mapping[str, Any]) -> Settings:
@@ -115,6 +122,8 @@ def require_same(actual: Settings, wanted: Mapping[str, Any], store: object) -> 
     """Settings may be repeated, in any spelling, but not contradicted."""
     for name, value in wanted.items():
         have = getattr(actual, name, None)
+        if _is_auto(value) and (name == "step" or (name == "window" and (have or actual.elastic))):
+            continue  # it agrees with what it may have chosen
         # The pair is checked apart from the rest, so that a new step is not reported as a bad window.
         alone = {"step": value, name: value} if name == "window" and _is_given(value) else {name: value}
         if _meaning(name, getattr(changed(Settings(), alone), name)) != _meaning(name, have):
@@ -140,9 +149,13 @@ def whole_number(name: str, value: Any, least: int, most: int = 2**31 - 1) -> in
 
 
 def _meaning(name: str, value: Any) -> object:
-    if name in ("step", "window", "max_lateness", "recall") and value is not None:
+    if name in ("step", "window", "max_lateness", "recall") and value not in (None, AUTO):
         return Duration.parse(value, name, least=0).length
     return value
+
+
+def _is_auto(value: object) -> bool:
+    return str(value).lower() == AUTO
 
 
 def _is_given(value: object) -> bool:

@@ -18,6 +18,8 @@ from leidendb.errors import SettingsError
 
 Instants = NDArray[np.int64]
 
+AUTO = "auto"  # a step or a window that the first rows will choose
+DEFAULT_STEP = "1d"
 SECOND = 1_000_000
 DAY = 86_400 * SECOND
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -71,6 +73,13 @@ class Duration:
         """Microseconds on the wall clock; the mean, for months and years."""
         return self.months * _MEAN_MONTH or self.count * _LENGTHS[self.unit]
 
+    def times(self, factor: int) -> Duration:
+        """In the largest unit that is exact, short of weeks."""
+        whole = Duration(self.count * factor, self.unit)
+        units = [Duration(1, unit) for unit in (("y", "mo") if self.months else "dhms")]
+        unit = next(unit for unit in units if whole.length % unit.length == 0)
+        return whole if self.unit == "w" else Duration(whole.length // unit.length, unit.unit)
+
     def __str__(self) -> str:
         return f"{self.count}{self.unit}"
 
@@ -97,8 +106,9 @@ class Calendar:
     An hour that the clocks repeat has its short steps twice; a longer step just lasts longer.
     """
 
-    def __init__(self, step: str = "1d", timezone: str = "UTC") -> None:
-        self.step = Duration.parse(step, "step")
+    def __init__(self, step: str = DEFAULT_STEP, timezone: str = "UTC") -> None:
+        """Rows must be read before they can choose a step, and until then it is the default."""
+        self.step = Duration.parse(DEFAULT_STEP if step == AUTO else step, "step")
         self.zone = load_zone(str(timezone))
         self.timezone = str(self.zone)
 

@@ -20,6 +20,7 @@ def test_the_defaults(tmp_path):
         "settle": "3",
         "recall": None,
         "max_size": None,
+        "elastic": "False",
     }
 
 

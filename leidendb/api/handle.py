@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import duckdb
 
 from leidendb.errors import SettingsError
-from leidendb.settings import MAIN, whole_number
+from leidendb.settings import MAIN, Settings, is_undecided, whole_number
 from leidendb.store import catalog
 from leidendb.store.reading import Address, connect_as_main, locate
 from leidendb.store.transaction import Resources, relinked_settings
@@ -48,7 +48,14 @@ class Handle(ReadHandle):
         super().__init__(Address(locate(path)))
         self._resources = checked_resources(threads, memory_limit, wait)
         self._writer: Writer | None = None
-        self.settings = relinked_settings(self.path, self._resources.threads)
+        self._settings = relinked_settings(self.path, self._resources.threads)
+
+    @property
+    def settings(self) -> Settings:
+        """Those of main. Once they hold no `auto`, they never change."""
+        if is_undecided(self._settings):
+            self._settings = catalog.read_settings(self._reading())
+        return self._settings
 
     def _writing(self) -> Writer:
         from leidendb.writer import Writer

@@ -55,9 +55,13 @@ class IngestMethods(TimelineMethods):
         )
         commit = self._writing().ingest(resolved, resources, policy)
         logger.info("%s", commit)
-        if commit.commit_id == 1 and logger.isEnabledFor(logging.INFO):
+        if commit.rows and logger.isEnabledFor(logging.INFO) and self._is_first_with_rows(commit):
             logger.info("%s", verdict(self._reading(), self.settings).verdict)
         return commit
+
+    def _is_first_with_rows(self, commit: Commit) -> bool:
+        query = "FROM commits WHERE rows > 0 AND commit_id < ? LIMIT 1"
+        return not self._reading().execute(query, [commit.commit_id]).fetchall()
 
     def watch(
         self,

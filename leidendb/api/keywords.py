@@ -22,6 +22,7 @@ class SettingKeywords(TypedDict, total=False):
     settle: int
     recall: str | None
     max_size: int | None
+    elastic: bool | None
 
 
 class ReadKeywords(SettingKeywords, total=False):

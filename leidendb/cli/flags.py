@@ -12,7 +12,10 @@ NEEDS_ATTENTION = 3  # an exit code; 1 is an error, and 2 a wrong command line
 
 _SETTINGS = {
     "step": ("DURATION", "Length of a version: 30s, 15m, 1h, 1d, 1w, 1mo, 1y. Default: 1d."),
-    "window": ("DURATION", "How long an edge counts; a whole number of steps. Default: none, for ever."),
+    "window": (
+        "DURATION",
+        "How long an edge counts, in whole steps. auto lets the first rows choose it, and the step. Default: none.",
+    ),
     "timezone": ("ZONE", "Zone of the steps, and of times without an offset. Default: UTC."),
     "method": ("NAME", "adaptive (default), static, naive-dynamic, delta-screening or dynamic-frontier."),
     "objective": ("NAME", "modularity (default) or cpm."),
@@ -29,6 +32,7 @@ _SETTINGS = {
         "How long an established community that ended can get its id back. Default: none.",
     ),
     "max_size": ("N", "Divide a community with more nodes into parts, and those again. Default: none."),
+    "elastic": (None, "Stretch the window while few rows come. Default: on with --window auto, else off."),
 }
 
 

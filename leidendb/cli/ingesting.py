@@ -112,6 +112,8 @@ def _show(preview: Preview) -> None:
     if preview.repeated_rows or preview.retracted_rows:
         repeats = counted(preview.repeated_rows, "row")
         click.echo(f"{repeats} would be dropped as repeats, and {preview.retracted_rows:,} retracted.")
+    if preview.choice:
+        click.echo(preview.choice.replace("Chose", "It would choose", 1))
     if preview.versions:
         span = f"from {preview.first_time} to {preview.last_time}"
         click.echo(f"The store would have {counted(preview.versions, 'version')}, {span}.")

@@ -80,6 +80,8 @@ def events(
         read = partial(store.events, type=type, confirmed=confirmed, min_size=min_size)
         feed = read(since or 0, since_commit=since_commit, include_open=include_open)
         write_result(store.path, feed.events, limit=None, **shape)
+        if confirmed and since is None and not store.sql("FROM confirmed_events LIMIT 1").fetchall():
+            logger.info("%s", store.status().verdict)
         if not include_open and (unsettled := len(read(feed.version, include_open=True).events)):
             logger.info(
                 "The open version has %s so far; --include-open shows it.", counted(unsettled, "event")

@@ -16,6 +16,7 @@ from leidendb.log.admission.receipt_book import ReceiptBook
 from leidendb.log.admission.staging import Staging, span_of
 from leidendb.log.admission.withdrawal import Withdrawal
 from leidendb.progress import logger
+from leidendb.settings import is_undecided
 from leidendb.sources.files.listing import named_files
 from leidendb.sources.protocol import Sources
 from leidendb.steps import DAY, Calendar, now, to_datetime
@@ -31,7 +32,8 @@ _FURTHEST_ADVANCE = 3_653 * DAY
 def ingest(current: Transaction, sources: Sources, policy: Policy) -> Change | None:
     intake = Intake(current, policy)
     change = intake.take(sources)
-    if current.head.versions <= 1 and intake.staging.files:  # it is still cheap to start again
+    # It is still cheap to start again.
+    if current.head.versions <= 1 and intake.staging.files and not is_undecided(current.settings):
         for warning in Fit(intake.staging).waste():
             logger.warning("%s", warning)
     return change

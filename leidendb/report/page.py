@@ -49,15 +49,19 @@ def write_report(
     if path is None:
         with reading(address) as database:
             return Report(_page(database, request))
-    extension = Path(path).suffix.lower()
     with reading_into(address, path) as (database, draft):
-        if extension not in (".html", ".htm", "", ".svg"):
-            raise SettingsError(
-                f"A report cannot be written as {extension}. Name a file that ends in .html for the page, or in .svg "
-                "for the timeline alone, which a browser or Inkscape turns into PDF or PNG."
-            )
-        draft.write_bytes((_figure if extension == ".svg" else _page)(database, request).encode())
+        draft.write_bytes((_figure if is_figure(path) else _page)(database, request).encode())
     return ReportPath.of(Path(path).expanduser())
+
+
+def is_figure(path: str | os.PathLike[str]) -> bool:
+    """Raises for a name that suits neither the figure nor the page."""
+    if (extension := Path(path).suffix.lower()) not in (".html", ".htm", "", ".svg"):
+        raise SettingsError(
+            f"A report cannot be written as {extension}. Name a file that ends in .html for the page, or in .svg "
+            "for the timeline alone, which a browser or Inkscape turns into PDF or PNG."
+        )
+    return extension == ".svg"
 
 
 def _figure(database: catalog.Database, request: Request) -> str:

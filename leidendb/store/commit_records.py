@@ -30,6 +30,8 @@ class Change(NamedTuple):
     retracted_rows: int = 0
     advanced_to: int | None = None
     retracted_advances: Collection[int] = ()  # by commit
+    is_summed: bool = False  # some of its rows, by Spark
+    is_numbered: bool = False  # some of its times were step numbers
 
 
 class Advance(NamedTuple):

@@ -97,16 +97,17 @@ class LogReader:
         statistics = _footer(self._root, group.file).statistics(group, "until")
         return statistics.max_raw if statistics is not None and statistics.has_min_max else NO_END
 
-    def read(self, group: RowGroup) -> dict[str, Any]:
+    def read(self, group: RowGroup, with_nodes: bool = True) -> dict[str, Any]:
         """What the graph depends on, in time order: `src` and `dst` as Arrow text, the rest as NumPy numbers.
 
         Most columns hold one value throughout. The footer tells which, and those are not decoded.
         """
         footer = _footer(self._root, group.file)
         constants = {name: footer.constant(group, name) for name in _NULLS}
-        wanted = ["ts", "src", "dst", *(name for name, value in constants.items() if value is None)]
+        nodes = ("src", "dst") if with_nodes else ()
+        wanted = ["ts", *nodes, *(name for name, value in constants.items() if value is None)]
         rows = self.columns(group, wanted)
-        columns = {"ts": instants(rows), "src": rows["src"], "dst": rows["dst"]}
+        columns = {"ts": instants(rows), **{name: rows[name] for name in nodes}}
         for name, value in constants.items():
             null = _NULLS[name]
             values = _numbers(rows[name]).fill_null(null.item()).to_numpy() if value is None else value

@@ -23,6 +23,7 @@ _COMPUTED = {
     "name": "source",
     "path": "(position ->> 'path')",
     "keyed": "contains(reading, 'key = ')",
+    "numbered": "contains(reading, '(step numbers')",
     "retracted": "(retracted_by IS NOT NULL)",
 }
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import duckdb
 
 from leidendb.results import Status
-from leidendb.sql.verdict import Verdict, verdict
+from leidendb.sql.verdict import Verdict, stretch, verdict
 from leidendb.steps import SECOND, Duration, load_zone, to_datetime, to_instant
 from leidendb.store import catalog, damage
 from leidendb.store.layout import KINDS
@@ -38,6 +38,7 @@ def status(root: Path, database: catalog.Database, max_lag: str | None, max_reje
             raise
     if lost:
         problems.append(f"the store is damaged. {catalog.DAMAGE_ADVICE.rstrip('.')}")
+    stretched, note = stretch(database, manifest.settings)
     now = to_instant(datetime.now(UTC))
     # An advance is no sign of life from the sources, so lag counts from the newest row that is not in the future.
     newest_row = last_row = max((file.last for file in files if file.kind == "log"), default=None)
@@ -74,5 +75,6 @@ def status(root: Path, database: catalog.Database, max_lag: str | None, max_reje
         bytes=sum(map(damage.size, root.rglob("*.*"))),
         problems=problems,
         timelines=[*manifest.timelines],
-        **found._asdict(),
+        window_stretch=stretched,
+        **found._replace(verdict=found.verdict + note)._asdict(),
     )

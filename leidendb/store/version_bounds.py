@@ -23,6 +23,7 @@ class Steps:
                 "Use a longer --step, or check the times and their --time-unit."
             )
         self.window = window_steps(settings)
+        self.is_elastic = bool(self.window and settings.elastic)
         self._starts = calendar.boundaries(first_time, last_time, self.window)
         self.count = len(self._starts) - 1 - self.window
 
@@ -34,7 +35,10 @@ class Steps:
         return self.start(version + 1)
 
     def horizon(self, version: Any) -> Any:
-        """A row with an end counts in a version only if it reaches this: the start of the window, or of the step."""
+        """A row with an end counts in a version only if it reaches this: the start of the window, or of the step.
+
+        An elastic window may begin earlier, which only the loader knows.
+        """
         return self.start(version + 1 - max(self.window, 1))
 
     def version_of(self, instant: Any) -> Any:

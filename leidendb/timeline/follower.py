@@ -62,9 +62,9 @@ class Follower:
         version, state, graph = checkpoint
         once = settings.repeats == "once"
         if graph is None:
-            loader = Loader.from_log(once, state["names"], log, steps, version)
+            loader = Loader.from_log(once, state["names"], log, steps, version, state.get("window"))
         else:
-            loader = Loader.restore(once, state["names"], graph)
+            loader = Loader.restore(once, state["names"], graph, state.get("window"))
         engine = Engine.restore(*loader.graph(), state["engine"], threads=threads, **engine_options(settings))
         follower = cls(settings, loader, engine, checkpoint)
         follower._unsaved_work = engine.num_edges if graph is None else 0
@@ -130,6 +130,7 @@ class Follower:
             "engine": engine.state(),
             "follower": {"basis": np.array([basis])},
             **self.chronicle.state(),
+            **({"window": self.loader.window.state(self.version)} if self._settings.elastic else {}),
             **({"levels": self._levels.state()} if self._levels else {}),
         }
 

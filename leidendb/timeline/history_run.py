@@ -60,7 +60,9 @@ class HistoryRun:
             checkpoints.save(stored, follower.checkpoint())
             self._record(follower, history, "Confirming stored events", newest)
             # No engine of this release need repeat these versions, so each is its own basis.
-            written = history.finish(basis=versions["version"], commit_id=versions["commit_id"])
+            written = history.finish(
+                follower.loader.window, basis=versions["version"], commit_id=versions["commit_id"]
+            )
         if len(differing := versions["version"][written != versions["digest"]]):
             raise StoreError(
                 f"Version {differing[0]} of {self._transaction.root} is not what was committed, so its history cannot "
@@ -114,7 +116,9 @@ class HistoryRun:
             checkpoints.save(self._stored, follower.checkpoint(with_graph=True))
         follower.savepoint()
         self._record(follower, history, "Following communities", newest)
-        history.finish(basis=follower.basis, commit_id=self._transaction.head.commit_id + 1)
+        history.finish(
+            follower.loader.window, basis=follower.basis, commit_id=self._transaction.head.commit_id + 1
+        )
 
     def _history(self, follower: Follower, first: int) -> HistoryWriter:
         follower.chronicle.confirmer.take_confirmed()  # those of the versions before are stored

@@ -20,6 +20,7 @@ from leidendb.store.stored_timeline import StoredTimeline
 from leidendb.store.version_bounds import Steps
 from leidendb.timeline.loader import Arrays
 from leidendb.timeline.loader.names import Names
+from leidendb.timeline.loader.window import Window
 from leidendb.tracking import EVENTS, Step
 
 SEGMENT_ROWS = 2_000_000  # writing them takes about 50 bytes for each
@@ -120,14 +121,14 @@ class HistoryWriter:
                 rows = self._table(name, tables.pop(name))
                 intervals.add(self._transaction, self._stored.name, name, segment.first, segment.last, rows)
 
-    def finish(self, basis: int | np.ndarray, commit_id: int | np.ndarray) -> np.ndarray:
+    def finish(self, window: Window, basis: int | np.ndarray, commit_id: int | np.ndarray) -> np.ndarray:
         """Writes the rows of `versions`, and ends the last segment. Returns their digests."""
         steps = self._steps
         changed, moved, digests, *counts, modularity = map(np.array, zip(*self._changes, strict=True))
         versions = np.arange(self._first, steps.count + 1)
         latest = np.searchsorted(changed, versions, "right") - 1
         is_change = changed[latest] == versions
-        window_start = steps.start(versions + 1 - steps.window) if steps.window else [None] * len(versions)
+        window_start = window.horizon(steps, versions) if steps.window else [None] * len(versions)
         rows = {
             "version": versions,
             "as_of": pa.array(steps.as_of(versions), TIME),

@@ -19,6 +19,7 @@ from leidendb.steps import Calendar, now
 from leidendb.store.commit_records import NewestCommit
 from leidendb.store.transaction import Resources, explained
 from leidendb.store.transaction.lock import holder
+from leidendb.timeline.choice import CannotChoose
 from leidendb.watch.schedule import Schedule
 from leidendb.watch.watched_sources import Attempt, Reports, Spoiled, Stopped, Watched
 from leidendb.writer import Writer
@@ -71,6 +72,8 @@ class Watch:
                 commit = self._write(partial(self.writer.ingest, as_given(attempts), policy=self.policy))
             except Spoiled:
                 pass
+            except CannotChoose:
+                raise  # no source is to blame, and all are read again with those that come
             except InputError as error:
                 if not _blame(attempts, error):
                     self._ingest(attempts[: len(attempts) // 2])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -14,8 +15,9 @@ from leidendb.log import changes, retraction
 from leidendb.log.admission.intake import Policy
 from leidendb.log.admission.summed_rows import require_steps_fit
 from leidendb.log.forgetting import Forgetting
+from leidendb.progress import logger
 from leidendb.results import Commit, Compaction
-from leidendb.settings import MAIN, Settings, beside_main, on_log_of, require_same
+from leidendb.settings import MAIN, Settings, beside_main, is_undecided, on_log_of, require_same
 from leidendb.sources.protocol import Sources
 from leidendb.steps import now
 from leidendb.store import checkpoints, commit_records, compaction, memory, timelines
@@ -26,6 +28,7 @@ from leidendb.store.transaction import Resources, Transaction, transaction
 from leidendb.store.transaction.cleanup import sweep
 from leidendb.timeline.update import Updater
 from leidendb.timeline.upgrade import upgrade_history
+from leidendb.writer import auto_settings
 
 
 class Writer:
@@ -34,9 +37,17 @@ class Writer:
         self._warm: tuple[Head, Updater] | None = None  # valid while that commit is the newest
         self._started = 0.0
 
-    def ingest(self, sources: Sources, resources: Resources, policy: Policy) -> Commit:
+    def ingest(
+        self,
+        sources: Sources,
+        resources: Resources,
+        policy: Policy,
+        for_single_time: Mapping[str, Any] | None = None,
+    ) -> Commit:
         with self.transaction(resources) as current:
-            return self.commit(current, changes.ingest(current, sources, policy), resources)
+            change = changes.ingest(current, sources, policy)
+            choice = _choose(current, current.database, change, resources, for_single_time) if change else ""
+            return replace(self.commit(current, change, resources), choice=choice)
 
     def advance(self, to: int, resources: Resources) -> Commit:
         with self.transaction(resources) as current:
@@ -54,6 +65,7 @@ class Writer:
                     settings = on_log_of(current.settings, timeline.settings)
                     require_steps_fit(root, other, settings)
                     timelines.add(current, name, settings)
+            _choose(current, other, change, resources)
             return self.commit(current, change, resources)
 
     def forget(self, nodes: Sequence[str], with_rows: bool, resources: Resources) -> Commit:
@@ -76,7 +88,8 @@ class Writer:
             settings = beside_main(current.settings, wanted)
             require_steps_fit(self._root, current.database, settings)
             timelines.add(current, name, settings)
-            self.commit(current, Change("add timeline"), resources)
+            _choose(current, current.database, change := Change("add timeline"), resources)
+            self.commit(current, change, resources)
 
     def drop_timeline(self, name: str, resources: Resources) -> Commit:
         with self.transaction(resources) as current:
@@ -100,6 +113,8 @@ class Writer:
     def transaction(self, resources: Resources) -> Iterator[Transaction]:
         while True:
             with transaction(self._root, resources) as current:
+                if is_undecided(self._settings):
+                    self._settings = current.settings
                 if current.settings != self._settings:
                     raise StoreError(
                         f"{self._root} was replaced by a store with other settings. Open it again."
@@ -128,3 +143,18 @@ class Writer:
         counts = change.rows, change.rejected_rows, change.repeated_rows
         seconds = time.perf_counter() - self._started
         return Commit(head.commit_id, versions, *counts, replayed_from, seconds, change.retracted_rows)
+
+
+def _choose(
+    current: Transaction,
+    sources: Database,
+    change: Change,
+    resources: Resources,
+    for_single_time: Mapping[str, Any] | None = None,
+) -> str:
+    """Fixes the settings that were left to the rows, and tells those of main."""
+    made = auto_settings.choices(current, sources, change, resources.threads, for_single_time)
+    for name, choice in made.items():
+        timelines.set_settings(current, name, choice.settings)
+        logger.info("%s", choice)
+    return str(made.get(MAIN, ""))

@@ -17,14 +17,16 @@ from leidendb.log.changes import time_span
 from leidendb.log.inputs import resolve
 from leidendb.progress import logger
 from leidendb.results import Preview
-from leidendb.settings import Settings, changed, require_same
+from leidendb.settings import MAIN, Settings, changed, require_same
 from leidendb.steps import LATEST, load_zone, to_datetime
 from leidendb.store import kept_columns
+from leidendb.store.catalog import TimelineHead
 from leidendb.store.commit_records import Change
 from leidendb.store.reading import locate
 from leidendb.store.transaction import Transaction
 from leidendb.store.transaction.dry import dry_transaction
 from leidendb.store.version_bounds import Steps
+from leidendb.writer import auto_settings
 
 SHOWN_ROWS = 10
 
@@ -41,10 +43,14 @@ def preview(
         require_same(current.settings, settings, path)
         sources, policy = resolve(root, current.settings, inputs, allow_gaps, options)
         intake = Intake(current, policy, tell_readings=False)
-        return _outcome(current, intake, intake.take(sources) or Change("ingest"))
+        change = intake.take(sources) or Change("ingest")
+        made = auto_settings.choices(current, current.database, change, None)
+        current.timelines |= {name: TimelineHead(choice.settings) for name, choice in made.items()}
+        outcome = _outcome(current, intake, change, MAIN in made)
+        return replace(outcome, settings=current.settings, choice=" ".join(map(str, made.values())))
 
 
-def _outcome(current: Transaction, intake: Intake, change: Change) -> Preview:
+def _outcome(current: Transaction, intake: Intake, change: Change, is_chosen: bool) -> Preview:
     readings = [f"{one.name}: {one.receipt.reading}" for one in intake.book.arrivals.values()]
     outcome = Preview(
         readings,
@@ -65,7 +71,7 @@ def _outcome(current: Transaction, intake: Intake, change: Change) -> Preview:
     if not intake.staging.files:
         return outcome
     degree = (fit := Fit(intake.staging)).typical_degree()
-    warnings = [*fit.waste(), *fit.misfits(degree)] if current.head.versions <= 1 else []
+    warnings = [*fit.waste(), *fit.misfits(degree)] if current.head.versions <= 1 and not is_chosen else []
     for warning in warnings:
         logger.warning("%s", warning)
     return replace(outcome, typical_degree=degree, warnings=warnings)

@@ -84,6 +84,8 @@ class Intake:
             sum(one.rejected_rows for one in arrivals),
             sum(one.repeated_rows for one in arrivals),
             replaced.retracted_rows,
+            is_summed=any(one.reduced for one in arrivals),
+            is_numbered=any("(step numbers" in one.receipt.reading for one in arrivals),
         )
 
     @cached_property

@@ -7,6 +7,7 @@ the adds of several sources of one ingest, lacks those that the log had cancelle
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -20,7 +21,7 @@ from leidendb.log.admission.staging import Staging
 from leidendb.settings import Settings
 from leidendb.sources.protocol import Receipt
 from leidendb.sql.quoting import among
-from leidendb.steps import Calendar
+from leidendb.steps import AUTO, Calendar
 from leidendb.store import catalog, log, source_records
 from leidendb.store.catalog import Database
 from leidendb.store.source_records import Part
@@ -76,6 +77,8 @@ def require_timelines_fit(arrival: Arrival, current: Transaction) -> None:
 
 
 def _is_made_of(settings: Settings, summed_by: Settings, first: int, last: int) -> bool:
+    if settings.step == AUTO:  # it will be chosen among the multiples
+        settings = replace(settings, step=summed_by.step, window=None)
     starts = Calendar(summed_by.step, summed_by.timezone).boundaries(first, last)
     steps = Steps(settings, int(starts[0]), int(starts[-1]) - 1)
     return bool(np.isin(steps.start(np.arange(2, steps.count + 1)), starts).all())

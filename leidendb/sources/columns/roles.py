@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from leidendb.errors import InputError
+from leidendb.errors import InputError, NoTimes
 from leidendb.sources.chunks import Origin
 from leidendb.sources.columns import usual_names as usual
 from leidendb.sources.columns.node_kinds import is_kind_of_node
@@ -431,8 +431,9 @@ class _Finder:
         )
 
     def _no_time(self) -> InputError:
-        return self.origin.error(
+        error = self.origin.error(
             f"no column is clearly the time. {self._described()} "
             "Name it with --time (a name, or a position counted from 1) and, for small numbers, give their "
             "--time-unit; or date all rows with --at."
         )
+        return NoTimes(*error.args) if len(self.names) == 2 and type(error) is InputError else error

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from leidendb.kernels.sorting import stable_order
-from leidendb.store.log import LogReader, RowGroup
+from leidendb.store.log import LogReader
 from leidendb.store.row_ops import ADD, FOREVER, NO_END
 from leidendb.store.version_bounds import Steps
 from leidendb.timeline.loader.decoding import Decoder
@@ -28,6 +28,7 @@ from leidendb.timeline.loader.log_rows import (
 from leidendb.timeline.loader.names import Names, Numbers
 from leidendb.timeline.loader.pairs import Pairs
 from leidendb.timeline.loader.pending_ends import PendingEnds
+from leidendb.timeline.loader.window import Window
 
 ROWS_AT_A_TIME = 250_000
 Arrays = dict[str, np.ndarray]
@@ -53,8 +54,11 @@ class StepRows(NamedTuple):
 class Loader:
     """Holds the graph of one version, as exact weights by pair."""
 
-    def __init__(self, once: bool, names: Names | None = None, pairs: Pairs | None = None) -> None:
+    def __init__(
+        self, once: bool, names: Names | None = None, pairs: Pairs | None = None, window: Arrays | None = None
+    ) -> None:
         self.names = names or Names()
+        self.window = Window(window)
         self._pairs = Pairs(once) if pairs is None else pairs
         self._pending_ends = PendingEnds()
         self._decoder = Decoder(self.names)
@@ -77,13 +81,17 @@ class Loader:
         """
         lags = [0, steps.window] if steps.window else [0]
         for low, high in _spans(log, steps, first, last, lags):
-            bounds = [steps.start(np.arange(low, high + 2) - lag) for lag in lags]
-            (entering, ends), (leaving, _) = self._read(log, bounds)
-            arrivals, departures = entering.ts.searchsorted(bounds[0]), leaving.ts.searchsorted(bounds[-1])
-            endings = ends.ts.searchsorted(bounds[0])
-            busy = low + np.flatnonzero(np.diff(arrivals) + np.diff(departures))
-            for version in self._with_ends(steps, low, high, busy.tolist()):
-                at, horizon = version - low, int(steps.horizon(version))
+            starts = steps.start(np.arange(low, high + 2))
+            self._forget_unneeded(log, steps, low, high)
+            entering, ends = self._read(log, starts)
+            arrivals, endings = entering.ts.searchsorted(starts), ends.ts.searchsorted(starts)
+            self.window.take_in(steps, low, entering, arrivals)
+            horizons = self.window.horizon(steps, np.arange(low - 1, high + 1))
+            leaving = self._read(log, horizons)[0] if steps.window else NO_ROWS
+            departures = leaving.ts.searchsorted(horizons)
+            busy = np.flatnonzero(np.diff(arrivals) + np.diff(departures))
+            for at in self._with_ends(horizons, busy.tolist()):
+                version, horizon = low + at, int(horizons[at + 1])
                 left = chosen(leaving, slice(departures[at], departures[at + 1]))
                 yield StepRows(
                     version,
@@ -138,8 +146,8 @@ class Loader:
         return state
 
     @classmethod
-    def restore(cls, once: bool, names: Arrays, graph: Arrays) -> Loader:
-        loader = cls(once, Names.restore(names), Pairs.restore(once, graph["pair"], graph))
+    def restore(cls, once: bool, names: Arrays, graph: Arrays, window: Arrays | None = None) -> Loader:
+        loader = cls(once, Names.restore(names), Pairs.restore(once, graph["pair"], graph), window)
         if "ending_ts" in graph:
             loader._pending_ends = PendingEnds().after(
                 NO_END, Ends._make(graph[f"ending_{name}"] for name in Ends._fields)
@@ -147,9 +155,18 @@ class Loader:
         return loader
 
     @classmethod
-    def from_log(cls, once: bool, names: Arrays, log: LogReader, steps: Steps, version: int) -> Loader:
+    def from_log(
+        cls,
+        once: bool,
+        names: Arrays,
+        log: LogReader,
+        steps: Steps,
+        version: int,
+        window: Arrays | None = None,
+    ) -> Loader:
         """The graph of a version, from the rows of its window and the earlier ones that reach into it."""
-        loader, horizon = cls(once, Names.restore(names)), int(steps.horizon(version))
+        loader = cls(once, Names.restore(names), window=window)
+        horizon = int(loader.window.horizon(steps, version))
         start = horizon if steps.window else NO_END
         reaching = {group for group in log.row_groups(NO_END, start) if log.latest_end(group) > start}
         first = max(1, int(steps.version_of(min([start, *(group.first for group in reaching)]))))
@@ -165,25 +182,32 @@ class Loader:
             loader._pending_ends = loader._pending_ends.merged().after(horizon, ends)
         return loader
 
-    def _read(self, log: LogReader, bounds: Sequence[Words]) -> list[tuple[Rows, Ends]]:
-        """What enters between the first bounds, and what leaves the window between the second, if there are any."""
-        spans = [(int(times[0]), int(times[-1])) for times in bounds]
-        groups: list[list[RowGroup]] = [log.row_groups(*span) for span in spans]
-        self._decoder.keep_only(log, [*groups[0], *groups[-1]], spans[1][0] if spans[1:] else FOREVER)
-        read = [self._decoder.read(log, some, *span) for some, span in zip(groups, spans, strict=True)]
-        return [*read, (NO_ROWS, NO_ENDS)][:2]
+    def _read(self, log: LogReader, bounds: Words) -> tuple[Rows, Ends]:
+        span = int(bounds[0]), int(bounds[-1])
+        return self._decoder.read(log, log.row_groups(*span) if span[0] < span[1] else [], *span)
 
-    def _with_ends(self, steps: Steps, low: int, high: int, busy: list[int]) -> Iterator[int]:
-        """The busy versions of low..high, and between them those in which a row's end takes effect."""
-        done = low - 1
-        for version in [*busy, high + 1]:
+    def _forget_unneeded(self, log: LogReader, steps: Steps, low: int, high: int) -> None:
+        """Keeps what enters in the versions low..high, and what may leave the window."""
+        needed, oldest = log.row_groups(int(steps.start(low)), int(steps.as_of(high))), FOREVER
+        if steps.window:
+            oldest = int(self.window.horizon(steps, low - 1))
+            needed += log.row_groups(oldest, int(steps.horizon(high)))
+        self._decoder.keep_only(log, needed, oldest)
+
+    def _with_ends(self, horizons: Words, busy: list[int]) -> Iterator[int]:
+        """The busy places of a span, and between them those at which a row's end takes effect.
+
+        `horizons` begins with that of the version before the span.
+        """
+        done, count = -1, len(horizons) - 1
+        for place in [*busy, count]:
             while self._pending_ends:
-                end = self._pending_ends.next_end(int(steps.horizon(done)))
-                if (done := int(steps.version_of(end)) + max(steps.window, 1)) >= version:
+                end = self._pending_ends.next_end(int(horizons[done + 1]))
+                if (done := int(horizons.searchsorted(end, "right")) - 1) >= place:
                     break
                 yield done
-            if (done := version) <= high:
-                yield version
+            if (done := place) < count:
+                yield place
 
 
 def _spans(log: LogReader, steps: Steps, first: int, last: int, lags: list[int]) -> Iterator[tuple[int, int]]:

@@ -1,0 +1,159 @@
+"""Chooses a step and a window from the rows of a log, for `window="auto"`.
+
+A window should be long enough to show the groups, and no longer, since an end shows only once old rows have left.
+So windows of growing length are judged by how well their communities fit the rows that come next. The first whose
+half fits nearly as well as the best is taken: while a group changes, half of a window's rows are out of date.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from leidendb.progress import progress
+from leidendb.results import counted
+from leidendb.settings import Settings
+from leidendb.steps import AUTO, Duration
+from leidendb.store.log import LogReader
+from leidendb.timeline.choice import CannotChoose, Choice, SingleTime
+from leidendb.timeline.choosing import lengths
+from leidendb.timeline.choosing.lengths import Lengths
+from leidendb.timeline.choosing.probe import Adds, Probe, Trial
+from leidendb.timeline.choosing.survey import Survey
+from leidendb.timeline.compilation import compiled_kernels
+from leidendb.timeline.loader.window import KEPT_PERCENT
+
+FEWEST_ROWS = 100
+_NEARLY = 0.9
+_LEAST_FIT = 0.05  # below this, the differences between windows are mostly noise
+_FEW_NEIGHBOURS, _MANY_NEIGHBOURS = 4, 10
+_FEWEST_WINDOWS = 3  # that the rows must span, for a change to show
+_MOST_VERSIONS = 2_000
+_VERSIONS_WITHOUT_WINDOW = 100
+_PROBES, _PROBED_ROWS = 16, 1_000_000  # a large log needs fewer probes, since each has more rows
+_CHEAP_ROWS = 500_000  # in the windows of all probes; beyond this, the search ends as soon as it may
+_PROBED_PART = 0.4, 0.96  # of the rows: the longest window fits before it, and some rows follow it
+_LATER_SHARE, _MOST_LATER_ROWS = 0.04, 50_000
+
+
+def choose(log: LogReader, settings: Settings, summed_by: Duration | None, threads: int | None) -> Choice:
+    """Replaces each `auto` of the settings. `summed_by` is the step by which Spark has summed rows, if it has."""
+    survey = Survey(log, _VERSIONS_WITHOUT_WINDOW)
+    if len(survey.times) == 1:
+        raise SingleTime(
+            "All rows have the same time, so they cannot tell a window. For a single graph, use --window none "
+            "--settle 1. If more will follow, give --step and --window, or ingest several times together."
+        )
+    if survey.adds < FEWEST_ROWS:
+        raise CannotChoose(
+            f"It takes {FEWEST_ROWS} rows to choose a step and a window, and there are only {survey.adds:,}. "
+            "Ingest more rows together, or give both, as in --step 1d --window 7d."
+        )
+    grain = lengths.rounded(survey.grain)
+    span = int(survey.times[-1] - survey.times[0]) + grain.length
+    if settings.step != AUTO:
+        options = lengths.with_step(Duration.parse(settings.step, "step"))
+    else:
+        finest = grain if not summed_by or lengths.divides(summed_by, grain) else summed_by
+        if settings.window not in (AUTO, None):
+            step = lengths.step_of(Duration.parse(settings.window, "window"), finest)
+            step = step if not summed_by or lengths.divides(summed_by, step) else summed_by
+            return Choice(replace(settings, step=str(step)), "The window was given.")
+        options = [
+            one for one in lengths.from_step(finest) if not summed_by or lengths.divides(summed_by, one.step)
+        ]
+        options = [one for one in options if one.step.length * _MOST_VERSIONS >= span] or options[-1:]
+
+    if reason := "None was wanted." if settings.window is None else _own_ends(survey):
+        steps = [one.step for one in options]
+        step = next((one for one in steps if one.length * 2 * _VERSIONS_WITHOUT_WINDOW >= span), steps[-1])
+        return Choice(replace(settings, step=str(step), window=None), reason)
+    longest = 1.05 * (survey.busy_span() + grain.length) / _FEWEST_WINDOWS
+    options = [one for one in options if one.window.length <= longest] or options[:1]
+    with compiled_kernels(threads):
+        (step, window), reason = _best(options, _trials(log, settings, survey, options, threads))
+    if settings.step == AUTO and summed_by == step:
+        reason += " Spark summed the rows by that step, so it cannot be shorter."
+    elif settings.step == AUTO and step == grain:
+        reason += f" The rows' times are about {grain} apart."
+    return Choice(replace(settings, step=str(step), window=str(window)), reason)
+
+
+def _own_ends(survey: Survey) -> str | None:
+    """A window would end links that such rows mean to stand."""
+    if survey.clears:
+        return "The rows are snapshots, each of which replaces the graph."
+    if 100 * survey.removes >= survey.adds:
+        return f"Edges stand until a row removes them, as {counted(survey.removes, 'row')} do."
+    if 2 * survey.standing >= survey.adds:
+        return "The rows say when they end, and most last a long time."
+    return None
+
+
+def _trials(
+    log: LogReader, settings: Settings, survey: Survey, options: list[Lengths], threads: int | None
+) -> list[Trial]:
+    """For the options from the shortest on, the mean over some moments in the later part of the log."""
+    adds, count = Adds(log, settings), min(max(_PROBED_ROWS // survey.adds, 1), _PROBES)
+    later = min(int(_LATER_SHARE * survey.adds), _MOST_LATER_ROWS)
+    places = np.interp((np.arange(count) + 0.5) / count, [0, 1], _PROBED_PART) * survey.adds
+    moments = sorted({max(survey.time_of(int(place)), int(survey.times[1])) for place in places})
+    probes = [Probe(adds, at, survey.time_after(at, later), settings.seed, threads) for at in moments]
+    tried: list[Trial] = []
+    with progress("Choosing a window", "lengths", len(options)) as done:
+        for _, window in options:
+            usual = survey.usual_adds(window.length)
+            kept = KEPT_PERCENT * usual // 100 if settings.elastic else 0
+            reach = window.length + survey.grain // 4  # months differ, and no snapshot may be missed by a day
+            starts = [min(at - reach, survey.time_of(survey.adds_before(at) - kept)) for at in moments]
+            tried.append(Trial(*np.mean([*map(Probe.reach_back, probes, starts)], axis=0)))
+            done(1)
+            is_costly = len(tried) > 1 and usual * len(probes) > _CHEAP_ROWS
+            if is_costly and _fitting(options, tried):
+                break
+            if np.isnan(tried[-1].fit) and tried[-1].neighbours >= _MANY_NEIGHBOURS:
+                break
+    return tried
+
+
+def _best(options: list[Lengths], tried: list[Trial]) -> tuple[Lengths, str]:
+    fits = [one.fit for one in tried]
+    fitting, longest = _fitting(options, tried), "the longest that leaves room for change"
+    if fitting or (not np.isnan(fits[-1]) and max(fits) >= _LEAST_FIT):
+        at = fitting[0] if fitting else int(np.argmax(fits))
+        found = f"Its communities fit the rows that follow with a modularity of {fits[at]:.2f}"
+        if not fitting and at == len(options) - 1:
+            return options[at], f"{found}. Shorter windows do worse, and this is {longest}."
+        return options[at], f"{found}, and a longer window gains little but shows changes later."
+    if np.isnan(fits[-1]):
+        cause, first = "The graph is too large to try each window", np.isfinite(fits).sum()
+    else:
+        cause, first = "No window's communities say much about later rows", 0
+    for at in _filled(options, tried, _MANY_NEIGHBOURS):
+        if at >= first:
+            enough = f"a typical node has enough neighbours ({tried[at].neighbours:.0f})"
+            return options[at], f"{cause}, so this is the shortest in which {enough}."
+    return options[-1], f"{cause}, so this is {longest}."
+
+
+def _fitting(options: list[Lengths], tried: list[Trial]) -> list[int]:
+    """No group is solid without a few neighbours for each member, however well it fits."""
+    fits = np.array([one.fit for one in tried if not np.isnan(one.fit)])
+    if not len(fits):
+        return []
+    good = np.flatnonzero(_half_will_do(options, fits) & (fits >= _LEAST_FIT))
+    return np.intersect1d(good, _filled(options, tried, _FEW_NEIGHBOURS)).astype(int).tolist()
+
+
+def _filled(options: list[Lengths], tried: list[Trial], enough: int) -> list[int]:
+    """The windows in which a node has enough neighbours, or nearly all that it will ever have."""
+    neighbours = np.array([one.neighbours for one in tried])
+    is_saturated = _half_will_do(options, neighbours) & (neighbours > 1)
+    return np.flatnonzero((neighbours >= enough) | is_saturated).tolist()
+
+
+def _half_will_do(options: list[Lengths], figures: np.ndarray) -> np.ndarray:
+    """For each window, whether one half as long comes near the highest of the figures."""
+    scale = np.log2([one.window.length for one in options[: len(figures)]])
+    return np.interp(scale - 1, scale, figures) >= _NEARLY * figures.max()

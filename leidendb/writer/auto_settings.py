@@ -1,0 +1,54 @@
+"""Replaces each `auto` among a store's settings, in the first commit that has rows to choose from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from leidendb.settings import MAIN, is_undecided
+from leidendb.steps import AUTO, Calendar
+from leidendb.store import catalog, source_records
+from leidendb.store.commit_records import Change
+from leidendb.store.log import LogReader
+from leidendb.store.transaction import Transaction
+from leidendb.timeline.choice import CannotChoose, Choice, SingleTime
+
+
+def choices(
+    current: Transaction,
+    sources: catalog.Database,
+    change: Change,
+    threads: int | None,
+    for_single_time: Mapping[str, Any] | None = None,
+) -> dict[str, Choice]:
+    """By timeline. `sources` is the catalog under whose settings the rows were read.
+
+    Rows of a single time are refused, unless there are settings for them.
+    """
+    waiting = {name: one.settings for name, one in current.timelines.items() if is_undecided(one.settings)}
+    if not (waiting and current.files_of("log")):
+        return {}
+    from leidendb.timeline.choosing import choose  # and with it the engine
+
+    read_by = Calendar(catalog.read_settings(sources).step).step
+    is_summed = change.is_summed or source_records.parts(sources, retracted=False, reduced=True)
+    is_numbered = change.is_numbered or source_records.parts(sources, retracted=False, numbered=True)
+    log, made = LogReader(current.root, current.files_of("log")), {}
+    for name, settings in waiting.items():
+        unchosen = replace(settings, step=str(read_by)) if settings.step == AUTO else settings
+        # Later rows are numbered by the step of main, so it must stay the one that numbered these.
+        keeps_step = name == MAIN and bool(is_numbered)
+        try:
+            choice = choose(
+                log, unchosen if keeps_step else settings, read_by if is_summed else None, threads
+            )
+        except CannotChoose as error:
+            if not isinstance(error, SingleTime) or for_single_time is None:
+                raise error if name == MAIN else CannotChoose(f"Timeline {name}: {error}") from None
+            choice = Choice(
+                replace(unchosen, **for_single_time), "The rows have one time, and make one graph."
+            )
+        note = f" Each numbered step counts as {read_by}." * keeps_step
+        made[name] = Choice(choice.settings, choice.reason + note, name)
+    return made
