@@ -7,15 +7,16 @@ import random
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import click
 import numpy as np
 import pyarrow as pa
 
 import leidendb
-from benchmarks import graphs, real_stories, rival, stories
+from benchmarks import events_auto, graphs, nuisance, real_stories, rival, stories
 from benchmarks.engine_data import DATA, FILES, THREADS, Verdict, available, load, print_section, timed
+from benchmarks.events_options import Options, ingested
 from leidendb.engine import DynamicLeiden
 from tests.tracking import test_greene
 
@@ -23,25 +24,6 @@ WINDOWS = {"MathOverflow": ("7d", "91d"), "email-Eu-core": ("1d", "30d"), "Colle
 CHECKS = 40  # versions of each real stream that are compared with igraph
 RELEASED_GREENE = {"birth": 1.0, "death": 0.990, "merge": 1.0, "split": 0.976}
 RING_STREAM_DAYS = 400
-
-
-class Options(NamedTuple):
-    seeds: range
-    sizes: tuple[int, ...]
-
-    def seeds_for(self, nodes: int) -> range:
-        """A large stream holds many times the groups and events of a small one, and takes as much longer."""
-        return self.seeds[: max(1, len(self.seeds) * 20_000 // max(nodes, 20_000))]
-
-
-@contextlib.contextmanager
-def ingested(rows: pa.Table, **settings: Any) -> Iterator[leidendb.Store]:
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        leidendb.create(folder, threads=THREADS, **settings) as store,
-    ):
-        store.ingest(rows)
-        yield store
 
 
 def _scores(story: stories.Story) -> tuple[dict[str, float], dict[str, float], float]:
@@ -312,19 +294,27 @@ PARTS = {
     "real": real,
     "greene": greene,
     "cost": cost,
+    **events_auto.PARTS,
 }
 
 
 @click.command()
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
-@click.option("--seeds", default=3, show_default=True, help="How many; streams over 20,000 nodes get fewer.")
+@click.option("--seeds", default=5, show_default=True, help="How many; streams over 20,000 nodes get fewer.")
 @click.option("--first-seed", default=1, show_default=True)
 @click.option("--nodes", "sizes", multiple=True, default=(3_000, 50_000), show_default=True)
-def main(parts: tuple[str, ...], seeds: int, first_seed: int, sizes: tuple[int, ...]) -> None:
-    """Run the named parts, or all."""
+@click.option("--kind", "kinds", multiple=True, type=click.Choice(nuisance.KINDS), default=nuisance.KINDS)
+@click.option(
+    "--rival/--no-rival", "with_rival", default=True, help="Whether igraph runs beside window=auto."
+)
+@click.option(
+    "--release", type=click.Path(exists=True, path_type=Path), help="A checkout, for the part stories."
+)
+def main(parts: tuple[str, ...], seeds: int, first_seed: int, **chosen: Any) -> None:
+    """Run the named parts, or all. One stream of one seed: nuisance --kind bursty --first-seed 4 --seeds 1"""
     if not DATA.is_dir():
         print(f"The real streams are left out, as they are not in {DATA}.\n")
-    options = Options(range(first_seed, first_seed + seeds), sizes)
+    options = Options(range(first_seed, first_seed + seeds), **chosen)
     verdicts = [verdict for part in parts or PARTS for verdict in PARTS[part](options)]
     rows = ([*verdict[:3], "yes" if verdict.met else "NO"] for verdict in verdicts)
     print_section("Targets", ["Measure", "Target", "Measured", "Met"], rows)

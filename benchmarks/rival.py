@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import random
+from collections.abc import Iterable, Sequence
 
 import duckdb
 import igraph
 import numpy as np
 import pyarrow as pa
 
+import leidendb
 from benchmarks.stories import DAYS, WINDOW, Story
+from leidendb.settings import window_steps
 
 # dynamic-multiplex gives lasting ids and no events, so those follow by the rule of a store's own.
 _EVENTS = """
@@ -49,19 +52,42 @@ def fresh_run(src: np.ndarray, dst: np.ndarray, weight: np.ndarray) -> tuple[dic
 
 def follow(story: Story, method: str) -> duckdb.DuckDBPyConnection:
     """A database with the relations that `stories.score` reads."""
-    from dynamic_multiplex import fit_multilayer_from_partitions
-
-    random.seed(0)
     src, dst, ts = (column.to_numpy() for column in story.rows.columns)
     age = (ts - ts[0]).astype("timedelta64[D]").astype(int)
     windows = ((day - WINDOW < age) & (age <= day) for day in range(DAYS))
-    partitions = [fresh_run(src[rows], dst[rows], np.ones(rows.sum()))[0] for rows in windows]
-    fit = fit_multilayer_from_partitions(partitions, method)
+    return _tracked(((src[rows], dst[rows], np.ones(rows.sum())) for rows in windows), method)
+
+
+def beside(store: leidendb.Store, method: str = "hungarian") -> duckdb.DuckDBPyConnection:
+    """The same under a store's own step and window, which does not stretch. All that it finds counts as confirmed."""
+    length = window_steps(store.settings)
+    versions = store.sql("SELECT version, as_of FROM versions ORDER BY version").to_arrow_table()
+    query = "SELECT src::INT, dst::INT, weight, epoch_us(ts) FROM edges ORDER BY ts, 1, 2"
+    *columns, times = store.sql(query).fetchnumpy().values()
+    ends = times.searchsorted(versions["as_of"].cast(pa.int64()).to_numpy())
+    starts = np.r_[np.zeros(length, int), ends]
+    windows = ([column[start:end] for column in columns] for start, end in zip(starts, ends, strict=False))
+    database = _tracked(windows, method)
+    database.register("versions", versions)
+    return database.execute(
+        """CREATE VIEW confirmed_events AS FROM events;
+        CREATE VIEW communities AS SELECT community, min(version) AS established FROM sizes GROUP BY community"""
+    )
+
+
+def _tracked(windows: Iterable[Sequence[np.ndarray]], method: str) -> duckdb.DuckDBPyConnection:
+    from dynamic_multiplex import fit_multilayer_from_partitions
+
+    random.seed(0)
+    partitions = [fresh_run(*window)[0] if len(window[0]) else None for window in windows]
+    # The library takes no empty graph, so it matches across a pause.
+    versions = [version for version, found in enumerate(partitions, 1) if found]
+    fit = fit_multilayer_from_partitions([*filter(None, partitions)], method)
     snapshots = {
-        "version": np.repeat(np.arange(1, DAYS + 1), [len(nodes) for nodes in fit["nodes"]]),
+        "version": np.repeat(versions, [len(nodes) for nodes in fit["nodes"]]),
         "node": np.concatenate(fit["nodes"]),
         "community": np.concatenate(fit["meta_communities"]),
     }
     database = duckdb.connect()
     database.register("snapshots", pa.table(snapshots))
-    return database.execute(_EVENTS.format(days=DAYS))
+    return database.execute(_EVENTS.format(days=len(partitions)))
