@@ -13,7 +13,6 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
 from itertools import chain
 from typing import IO
 
@@ -33,7 +32,7 @@ from leidendb.sources.columns.remembered import dropped_roles, with_remembered
 from leidendb.sources.columns.roles import find_columns
 from leidendb.sources.columns.row_checks import check_rows, clears
 from leidendb.sources.columns.unit_and_total_rows import TOTALS, UNITS
-from leidendb.sources.columns.unsplit_lists import find_unsplit
+from leidendb.sources.columns.unsplit_lists import ListCheck
 from leidendb.sources.limits import MAX_COLUMNS, TOO_MANY_COLUMNS
 from leidendb.sources.options import ReadOptions
 from leidendb.sources.protocol import Batch, LastLayout
@@ -66,7 +65,7 @@ class TableReader:
         self.sparse = self.european = self.directed = self.bipartite = self.zero_is_no_edge = False
         self.roles: dict[str, str] = {}
         self.konect: str | None = None  # the kind of weights that a KONECT file declares
-        self._harmless: set[str] = set()  # see find_unsplit
+        self._check_lists = ListCheck(origin, self.warn)
         self._cleared = np.empty(0, np.int64)
         self._rows_read = self._edgeless = self._first_edgeless = 0
 
@@ -114,22 +113,9 @@ class TableReader:
         if not len(chunk.table):
             return None
         self.layout, doubt = decide_layout(self._layout_for(chunk.table), chunk, self.origin, self.european)
-        self._refuse_unsplit(chunk, self.layout)
+        if not (self.layout.separators == [] or self.options.exact_ids or "dst" in self.roles):
+            self._check_lists(chunk, self.layout)
         return doubt
-
-    def _refuse_unsplit(self, chunk: Chunk, layout: Layout) -> None:
-        """Or only warn, where the signs are weak."""
-        if layout.separators == [] or self.options.exact_ids or "dst" in self.roles:
-            return
-        separators, src = layout.separators or [], partial(layout.column, chunk.table, "src", self.origin)
-        for cells in (layout.column(chunk.table, role, self.origin) for role in layout.dsts):
-            if cells.type == pa.string() and (found := find_unsplit(cells, src, separators, self._harmless)):
-                advice = found.advice(cells, separators)
-                if found.sure:
-                    raise self.origin.error(advice, chunk.lines[found.row])
-                if "lists" not in self._warned:
-                    self._warned.add("lists")
-                    self.warn(f"{advice} It is read as one id; to change that, retract the source first.")
 
     def _layout_for(self, table: pa.Table) -> Layout:
         names, layout = table.column_names, self.layout

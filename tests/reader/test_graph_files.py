@@ -167,6 +167,7 @@ def test_spells_that_networkx_writes(tmp_path):
         ("%MatrixMarket matrix coordinate real symmetric\n4 4 2\n", "edges"),
         ("% made by hand\n%% matrixmarket matrix coordinate\n%\n 4 4 2\n", "edges"),
         ("%%MatrixMarket matrix coordinate real general\n% 4 4 2\n", "edges"),
+        ("%MatrixMarket matrix coordinate\n%weights 1 2\n% 4 4 2\n", "edges"),
         ("4 4 2\n", "edges.mtx"),
         ("", "edges.mtx"),
     ],

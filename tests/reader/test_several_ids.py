@@ -96,6 +96,19 @@ def test_lists_of_the_sources_own_ids_are_noticed(write, ledger):
     assert "--dst-separator '|'" in ledger.notes[0]
 
 
+def test_lists_in_the_src_bring_a_warning(write, ledger):
+    assert len(ledger.read(write(as_csv((f"{A}, {B}", "p1"), (A, "p2"))))) == 2
+    assert "make its column the --dst and give --dst-separator ','" in ledger.notes[0]
+
+
+@pytest.mark.parametrize(
+    "cell", ['"' + " " * 300_000 + "x", "[" + "'a'" * 60 + "x(", "[" + "'" * 90 + "x("], ids=range(3)
+)
+def test_a_cell_that_nearly_is_a_list_is_one_id(write, ledger, cell):
+    rows = ends(write(as_csv((A, cell), (B, A))), ledger, dst_separator=",", skip_bad_rows=True)
+    assert rows == [(A, cell)] * (len(cell) < 4_096) + [(B, A)]
+
+
 @pytest.mark.parametrize(
     "rows",
     [

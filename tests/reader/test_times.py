@@ -212,6 +212,7 @@ def test_julian_days_are_never_taken_for_seconds_in_silence(times):
         ("year,month,day,hour", "2024,3,14,5", {}, MARCH_14 + 5 * 3_600),
         ("year,month,day,hour,minute,second", "2024,3,14,15,30,1.5", {}, AFTERNOON + 1.5),
         ("year,month,day,time", "2024,3,14,15:30", {}, AFTERNOON),
+        ("yr,mo,dy", "2024,3,14", {"time": "yr"}, MARCH_14),
         ("iyear,imonth,iday", "2024,3,14", {"time": "iyear"}, MARCH_14),
         ("year,month,day", "1970,3,14", {"time": "year", "ignore": "month"}, 0),
         ("year,month,day", "1970,3,14", {"time": "year", "time_unit": "year"}, 0),

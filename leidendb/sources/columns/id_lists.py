@@ -39,7 +39,7 @@ _QUOTED = r"""(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"""
 _OPEN, _CLOSE = r"(?:c?\(|[\[{])", r"[\]})]"
 # As Python, NumPy, R and JSON print a list of texts; and any list, as DuckDB and PostgreSQL do too.
 QUOTED_LIST = rf"^{_OPEN}\s*{_QUOTED}(?:[,\s]+{_QUOTED})*[,\s]*{_CLOSE}$"
-_BRACKETED = rf"^{_OPEN}((?:{_QUOTED}|[^\[\]{{}}()])*){_CLOSE}$"
+_BRACKETED = rf"^{_OPEN}(?:{_QUOTED}|[^\[\]{{}}()])*{_CLOSE}$"
 _CELLS_JUDGED = 1_000
 _ROW_BYTES = 50  # besides its text
 
@@ -81,29 +81,33 @@ def _as_lists(text: pa.Array, separators: Sequence[str], bracketed: bool) -> pa.
         lists = pc.split_pattern_regex(plain, separator)
     else:
         lists = pa.ListArray.from_arrays(np.arange(len(plain) + 1, dtype=np.int32), plain)
-    items = [_items(cell, separator, bracketed) for cell in distinct.dictionary.to_pylist()]
+    cells = distinct.dictionary
+    # Arrow's patterns take linear time, where Python's could take for ever.
+    enclosed = matches(cells, _BRACKETED) & (bracketed | matches(cells, f"{separator}|^{_OPEN}{_CLOSE}"))
+    kinds = zip(cells.to_pylist(), matches(cells, QUOTED_LIST), enclosed, strict=True)
+    items = [_items(cell, separator, *kind) for cell, *kind in kinds]
     places = np.cumsum(~parsed) - 1
     places[parsed] = len(plain) + np.asarray(distinct.indices)
     return pa.concat_arrays([lists, pa.array(items, lists.type)]).take(places)
 
 
-def _items(cell: str, separator: str, bracketed: bool) -> list[str]:
+def _items(cell: str, separator: str, quoted: bool, enclosed: bool) -> list[str]:
     if cell.startswith(A_LIST):
         try:
             items = json.loads(cell[1:], parse_int=str, parse_float=str, parse_constant=str)
         except (ValueError, RecursionError):
             return [cell]
         return [_json_item(item) for item in items if item is not None and item != ""]
-    if re.match(QUOTED_LIST, cell):
+    if quoted:
         return [_unquoted(item) for item in re.findall(_QUOTED, cell)]
-    if (inner := re.match(_BRACKETED, cell)) and (bracketed or not inner[1] or re.search(separator, cell)):
-        return [_unquoted(item.strip()) for item in _split(inner[1], separator, _QUOTED)]
+    if enclosed:
+        return [_unquoted(item.strip()) for item in _split(cell.removeprefix("c")[1:-1], separator, _QUOTED)]
     return _split(cell, separator, '"[^"]*"')
 
 
 def _split(text: str, separator: str, quoted: str) -> list[str]:
     """A separator within quotes belongs to its id, as in `"Smith, J" <js@x.test>`."""
-    return re.findall(rf"(?s)((?:\s*?{quoted})?.*?)(?:{separator}|\Z)", text)
+    return re.findall(rf"(?s)((?:\s{{0,9}}?{quoted})?.*?)(?:{separator}|\Z)", text)
 
 
 def _json_item(item: object) -> str:

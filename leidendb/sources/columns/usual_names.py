@@ -43,6 +43,13 @@ TIME_NAMES = (
 WEIGHT_NAMES = (("weight", "weights", "edgeweight"), ("w", "count"))
 OP_NAMES = (("op", "operation"),)
 GRAPHRAG_NAMES = frozenset(("human_readable_id", "text_unit_ids", "combined_degree"))  # of its relationships
+_SHORT_PARTS = {
+    "month": ("mon", "mo"),
+    "day": ("dy", "dayofmonth"),
+    "hour": ("hr",),
+    "minute": ("min",),
+    "second": ("sec",),
+}
 UNITS_BY_NAME = {"year": "year", "step": "step", "timestep": "step"}
 _END_WORDS = (
     r"\b(end(s|ed)?|until|till|stop(ped)?|finish(ed)?|terminus|left|closed|check ?out|drop ?off)\b|^to$"
@@ -83,8 +90,8 @@ def hints_at_time(name: str) -> bool:
 
 def names_beside_year(year: str, part: str) -> list[str]:
     """The plain names that a month or a day has beside this column: `startmonth` beside `start_year`."""
-    spellings = {"day": ("day", "dayofmonth"), "minute": ("minute", "min"), "second": ("second", "sec")}
-    return [plain(year).replace("year", one) for one in spellings.get(part, (part,)) if "year" in plain(year)]
+    before, found, after = re.sub(r"yr$", "year", plain(year)).rpartition("year")
+    return [before + spelling + after for spelling in (part, *_SHORT_PARTS[part]) if found]
 
 
 def named_pairs(names: Sequence[str]) -> list[tuple[str, str]]:

@@ -71,6 +71,8 @@ class DelimitedText:
         if opening.konect and not opening.dialect.header:
             self._reader.konect = opening.konect[1]
         self._reader.directed, self._reader.bipartite = opening.konect[:1] == ("asym",), opening.bipartite
+        if opening.matrix and self.learned["comments"] is None:
+            self.learned["comments"] = True
         if opening.matrix and not opening.dialect.header and self._reader.options.at is not None:
             self._reader.roles = dict(zip(("src", "dst", "weight"), opening.dialect.names[:3], strict=False))
             self._reader.zero_is_no_edge = True
