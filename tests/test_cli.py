@@ -163,3 +163,19 @@ def test_a_format_is_never_guessed(store, tmp_path):
 def test_other_flags_on_a_known_file_are_not_passed_over_in_silence(store, tmp_path):
     message = run("ingest", store, tmp_path / "good.csv", "--ignore", "weight").stderr
     assert "ingested before" in message and "weight = weight" in message and "Nothing new" in message
+
+
+def test_sql_refuses_a_change_that_would_vanish(tmp_path):
+    path = leidendb.create(tmp_path / "store").path
+    assert "would be lost" in run("sql", path, "CREATE TABLE mine AS FROM edges", exit_code=1).stderr
+    assert "42" in run("sql", path, "CREATE TABLE mine AS SELECT 42; FROM mine").stdout
+    run("sql", path, f"ATTACH '{tmp_path / 'own.db'}' AS own; CREATE TABLE own.mine AS FROM edges")
+
+
+@pytest.mark.parametrize("existed", [False, True])
+def test_a_watch_that_made_no_commit_leaves_no_new_store(tmp_path, monkeypatch, existed):
+    monkeypatch.setattr("leidendb.watch.schedule.Schedule.wait", lambda _, stop: stop.set())
+    if existed:
+        leidendb.create(tmp_path / "store")
+    run("watch", tmp_path / "store", tmp_path / "inbox", "--every", "1s")
+    assert (tmp_path / "store").exists() == existed

@@ -102,13 +102,15 @@ def recover(
         raise SettingsError(
             f"{new_path} lies in the store that is to stay as it is. Name a folder outside it."
         )
-    _require_unused(new_path, "recover")
     with explained(new_root), tempfile.TemporaryDirectory() as folder:
         salvage = Salvage(root)
         with catalog.new_database(resources.threads, memory_limit) as database:
             wanted = changed(salvage.settings, settings)
             salvage.gather(database, wanted, Path(folder))
-            _, done = _adopted(root, database, new_path, wanted, resources, "recover")
+            if done := catalog.exists(new_root) and salvage.saved_in(database, new_root):
+                require_same(Store(new_root).settings, settings, new_root)
+            else:
+                _, done = _adopted(root, database, new_path, wanted, resources, "recover")
     return Recovery(
         str(new_root), done.rows, done.rejected_rows, done.versions, salvage.lost_rows, salvage.losses
     )
@@ -134,8 +136,13 @@ def _require_unused(path: StrPath, action: str) -> None:
 
 
 @contextmanager
-def provisional(path: StrPath, settings: Mapping[str, Any], **resources: Any) -> Iterator[Store]:
-    """Opens or makes the store. If it was made and the block fails, nothing is left behind."""
+def provisional(
+    path: StrPath, settings: Mapping[str, Any], keep_empty: bool = True, **resources: Any
+) -> Iterator[Store]:
+    """Opens or makes the store. If it was made and the block fails, nothing is left behind.
+
+    Nor is anything without `keep_empty`, if the block makes no commit.
+    """
     root = locate(path)
     if root.is_file():
         raise StoreError(
@@ -147,7 +154,7 @@ def provisional(path: StrPath, settings: Mapping[str, Any], **resources: Any) ->
     )
     try:
         yield open(root, **resources, **settings)
-    except BaseException:
+        made &= not keep_empty
+    finally:
         if made:
             discard_if_empty(root, keep_folder=had_folder)
-        raise

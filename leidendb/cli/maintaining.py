@@ -56,7 +56,16 @@ def check(path: str, samples: int, every: bool, timeline: str) -> None:
 
     Exits with 3 if there is a fault.
     """
-    result = leidendb.open(path).timeline(timeline).check(samples=None if every else samples)
+    from leidendb.store import catalog, damage, reading
+
+    try:
+        with damage.diagnosed(reading.locate(path)):
+            result = leidendb.open(path).timeline(timeline).check(samples=None if every else samples)
+    except leidendb.StoreError as error:
+        if catalog.DAMAGE_ADVICE not in str(error):
+            raise
+        click.echo(printable(str(error)), err=True)
+        sys.exit(flags.NEEDS_ATTENTION)
     for line in result.notes + result.faults:
         click.echo(printable(line))
     checked = f"{counted(result.files, 'file')} and {counted(result.versions, 'version')}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     import duckdb
 
 _FORMATS = {"": "table", "txt": "table", "csv": "csv", "json": "json", "parquet": "parquet"}  # by extension
+_CHANGES = ("CREATE", "INSERT", "UPDATE", "DELETE", "MERGE", "ALTER", "DROP")
 
 
 @click.command()
@@ -35,7 +37,22 @@ def sql(path: str, query: str, timeline: str, **shape: Any) -> None:
     """
     store = leidendb.open(path).timeline(timeline)
     with _query_errors():
-        write_result(store.path, store.sql(sys.stdin.read() if query == "-" else query), **shape)
+        _require_an_answer(query := sys.stdin.read() if query == "-" else query)
+        write_result(store.path, store.sql(query), **shape)
+
+
+def _require_an_answer(query: str) -> None:
+    """What a script makes lasts only while it runs. One that ends with a change meant it to be kept."""
+    import duckdb
+
+    if not re.search("|".join([*_CHANGES, "TRUNCATE"]), query, re.IGNORECASE):  # spares starting a parser
+        return
+    kinds = [statement.type.name.partition("_")[0] for statement in duckdb.extract_statements(query)]
+    if kinds and kinds[-1] in _CHANGES and "ATTACH" not in kinds:
+        raise click.ClickException(
+            f"This {kinds[-1]} would be lost when the command ends, since no query changes the store. End the "
+            "script with a query that uses it, save a result with -o, or add edges with `leidendb ingest`."
+        )
 
 
 @click.command()

@@ -58,7 +58,7 @@ def watch(path: str, sources: tuple[str, ...], as_json: bool, events: bool, **op
 
         settings, resources = flags.take_settings(options), flags.take_resources(options)
         logger.setLevel(logging.WARNING)  # how each file was read stands in `sources`
-        with api.provisional(path, settings, **resources) as store:
+        with api.provisional(path, settings, keep_empty=False, **resources) as store:
             store.watch(*sources, on_commit=log, on_event=log if events else None, stop=stop, **options)
 
 

@@ -22,8 +22,9 @@ from leidendb.sources.protocol import Sources
 from leidendb.steps import DAY, Calendar, now, to_datetime
 from leidendb.store import catalog, commit_records, source_records
 from leidendb.store.catalog import Database
-from leidendb.store.commit_records import Change
+from leidendb.store.commit_records import Advance, Change
 from leidendb.store.files import FileAccess
+from leidendb.store.forgotten import Forgotten
 from leidendb.store.transaction import Transaction
 
 _FURTHEST_ADVANCE = 3_653 * DAY
@@ -40,7 +41,12 @@ def ingest(current: Transaction, sources: Sources, policy: Policy) -> Change | N
 
 
 def advance(current: Transaction, to: int) -> Change | None:
-    if current.head.last_time is None or to <= current.head.last_time:
+    if current.head.last_time is None:
+        return None
+    if to <= current.head.last_time:  # it moves no time now, but will if what came later is retracted
+        if not commit_records.has_advance(current.database, to):
+            commit_records.add_advances(current, [Advance(None, now(), to)])
+            current.publish()
         return None
     if to > max(current.head.last_time, now()) + _FURTHEST_ADVANCE:
         raise SettingsError(
@@ -62,7 +68,7 @@ def retract(current: Transaction, target: retraction.Target) -> Change | None:
     withdrawal = Withdrawal(Staging(current), book)
     withdrawal.take_out(parts)
     change = withdrawal.finish(advances)
-    book.save(None)
+    book.save()
     return change
 
 
@@ -75,14 +81,16 @@ def adopt(current: Transaction, root: Path, other: Database, action: str) -> Cha
         if file.kind in ("log", "rejected"):
             FileAccess(current).copy_in(root, file)
     commit_records.adopt(current, other)
-    Readmission(
-        current, source_records.parts(other, retracted=False), commit_records.advances(other)
-    ).readmit()
+    advances = commit_records.advances(other)
+    Readmission(current, source_records.parts(other, retracted=False), advances).readmit(
+        Forgotten.read(other)
+    )
     taken, rejected = (sum(file.rows for file in current.files_of(kind)) for kind in ("log", "rejected"))
     # An advance is kept only up to now, so that a mistyped one can be undone.
-    to = commit_records.advanced_to(other) if taken else None
+    if kept := [Advance(1, one.made_at, min(one.to, now())) for one in advances if taken]:
+        commit_records.add_advances(current, kept)
     since = min((file.first for file in current.files_of("log")), default=None)
-    return Change(action, since, taken, rejected, advanced_to=to and min(to, now()))
+    return Change(action, since, taken, rejected, advanced_to=max((one.to for one in kept), default=None))
 
 
 def time_span(

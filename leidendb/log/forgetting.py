@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import json
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 from numbers import Integral
 
 import pyarrow as pa
@@ -14,15 +12,14 @@ import pyarrow.compute as pc
 
 from leidendb.errors import SettingsError
 from leidendb.progress import logger, progress
+from leidendb.sources.columns.column_layout import Layout
 from leidendb.store import source_records
 from leidendb.store.commit_records import Change
 from leidendb.store.erasure import Erasure
-from leidendb.store.forgotten import ID_COLUMNS, ROW_TAIL, Forgotten, naming, spellings
+from leidendb.store.forgotten import ID_COLUMNS, ROW_TAIL, Forgotten, naming, replaced, spellings, unescaped
 from leidendb.store.layout import File
+from leidendb.store.source_records import Receipt
 from leidendb.store.transaction import Transaction
-
-# A shorter id, such as 17 or csv, is more likely a chance word in a file's name or another row's key.
-_DISTINCTIVE = 5
 
 
 def checked_nodes(nodes: Sequence[object]) -> list[str]:
@@ -40,16 +37,16 @@ class Forgetting:
     def __init__(self, current: Transaction, nodes: Sequence[str], with_rows: bool) -> None:
         self._erasure, self._changed = Erasure(current), False
         self._since: int | None = None  # the time of the earliest row that goes
-        self._counts: dict[str, Counter[int]] = {
-            "log": Counter(),
-            "rejected": Counter(),
-        }  # changes, by source
+        self._recounts = {"log": Counter[int](), "rejected": Counter[int]()}  # by source
         self._current, self._nodes, self._with_rows = current, list(nodes), with_rows
         self._forgotten = Forgotten.read(current.database)
         known = {entry.token for entry in self._forgotten.entries}
-        self._tokens = [self._forgotten.add_node(node, with_rows) for node in nodes]
+        self._receipts = source_records.receipts(current.database)
+        layouts = [Layout.from_json(saved) for one in self._receipts if (saved := one.position.get("layout"))]
+        prefixes = {prefix for layout in layouts for prefix in layout.prefixes.values()}
+        self._tokens = [self._forgotten.add_node(node, with_rows, prefixes) for node in nodes]
+        self._spellings = {one for node in nodes if node not in known for one in spellings(node, prefixes)}
         self._unseen = {node for node, token in zip(nodes, self._tokens, strict=True) if token not in known}
-        self._distinctive = [node for node in nodes if len(node) >= _DISTINCTIVE and node not in known]
 
     def prepare(self) -> Change | None:
         current, before = self._current, set(self._current.files)
@@ -60,11 +57,12 @@ class Forgetting:
                 count(1)
         if not self._with_rows:  # otherwise the versions that name the nodes are all replayed
             self._erasure.rename_in_history(self._nodes, self._applied)
+        self._erasure.rename_in_checkpoints(self._applied)
         self._scrub_receipts()
-        source_records.recount(current, rows=self._counts["log"], rejected_rows=self._counts["rejected"])
+        source_records.recount(current, rows=self._recounts["log"], rejected_rows=self._recounts["rejected"])
         if not (self._forgotten.save(current) or self._changed or before != set(current.files)):
             return None
-        return Change("forget", self._since, retracted_rows=-self._counts["log"].total())
+        return Change("forget", self._since, retracted_rows=-self._recounts["log"].total())
 
     def finish(self) -> None:
         self._erasure.finish(self._applied, self._scrubbed)
@@ -83,7 +81,7 @@ class Forgetting:
         self._erasure.replace(file, new)
         if len(new) < len(rows):
             gone = rows.filter(naming(rows, ["src", "dst"], self._nodes + self._tokens))
-            self._counts[file.kind].subtract(gone["source_id"].to_pylist())
+            self._recounts[file.kind].subtract(gone["source_id"].to_pylist())
             if file.kind == "log":
                 self._since = min(gone["ts"][0].value, file.last if self._since is None else self._since)
 
@@ -93,25 +91,20 @@ class Forgetting:
             found = rows[name].filter(naming(rows, [name], self._nodes))
             self._unseen -= set(pc.unique(found).to_pylist())
         if "key" in rows.column_names:
-            for node in self._distinctive:
-                holding = rows.filter(pc.match_substring(rows["key"], node))
-                for key in holding.filter(pc.invert(naming(holding, names, [node])))["key"].to_pylist():
-                    if self._forgotten.scrubbed(key) != key:
-                        self._forgotten.add_key(key)
+            for spelling in self._spellings:
+                keys = rows["key"].filter(pc.match_substring(rows["key"], spelling)).to_pylist()
+                holding = (key for key in keys if self._forgotten.scrubbed(key) != key)
+                rows = replaced(rows, "key", {key: self._forgotten.hidden_key(key) for key in holding})
         return self._forgotten.applied(rows, self._nodes)
 
     def _scrub_receipts(self) -> None:
-        for old in source_records.receipts(self._current.database):
-            position = dict(old.position)
-            position.pop("ending", None)  # only format 1 has these: the last rows of a file
-            if isinstance(path := position.get("path"), str):
-                position["path"] = self._scrubbed(path)
-            name, reading = self._scrubbed(old.name), self._scrubbed(old.reading)
-            new = replace(old, name=name, reading=reading, position=position)
-            if new != old or name != old.name:
+        for old in self._receipts:
+            new = source_records.scrubbed(old, self._scrubbed)
+            if new != old or new.name != old.name:
                 self._changed = True
                 source_records.reword(self._current, new)
-            if self._scrubbed(text := json.dumps(position)) != text:
+            needed = [*new.position.get("layout", {}).get("columns", {}).values(), *_database_texts(new)]
+            if any(self._scrubbed(text) != text for text in needed):
                 logger.warning(
                     "The receipt of source %d keeps the same text as a column's name or a cursor's value, "
                     "since the source could not be read further without it.",
@@ -119,8 +112,15 @@ class Forgetting:
                 )
 
     def _scrubbed(self, text: str) -> str:
-        mentioned = any(one in text for node in self._distinctive for one in spellings(node))
+        """Hashing is slow, so it is spared the texts that cannot hold one of the ids."""
+        mentioned = any(one in form for form in {text, unescaped(text)} for one in self._spellings)
         return self._forgotten.scrubbed(text) if mentioned else text
+
+
+def _database_texts(receipt: Receipt) -> list[str]:
+    position = receipt.position
+    texts = [*position.get("addresses", ()), position.get("selection"), *position.get("top", ())[1:]]
+    return [text for text in texts if isinstance(text, str)]
 
 
 def _with_ends(rejected: pa.Table) -> pa.Table:

@@ -38,19 +38,19 @@ def find(target: Target, book: ReceiptBook, calendar: Calendar) -> tuple[list[Pa
     parts = book.parts(source_id=target.source_ids)
     if unknown := set(target.source_ids) - {part.source_id for part in parts}:
         raise InputError(f"The store has no source {min(unknown)}. The relation `sources` lists them.")
+    advances = {*target.commit_ids} & {one.commit_id for one in commit_records.advances(book.database)}
     for commit_id in target.commit_ids:
-        _check_commit(book, commit_id)
-    advances = {one.commit_id for one in commit_records.advances(book.database)} & {*target.commit_ids}
+        _check_commit(book, commit_id, commit_id in advances)
     parts += book.parts(commit_id=target.commit_ids)
     for given in target.sources:
         parts += _parts_of(given, book, calendar)
     return sorted({part for part in parts if not part.retracted}), advances
 
 
-def _check_commit(book: ReceiptBook, commit_id: int) -> None:
+def _check_commit(book: ReceiptBook, commit_id: int, has_advance: bool) -> None:
     if (commit := commit_records.find(book.database, commit_id)) is None:
         raise InputError(f"The store has no commit {commit_id}. The relation `commits` lists them.")
-    if commit.action in ("retract", "forget"):
+    if commit.action in ("retract", "forget") and not has_advance:
         way_out = " To have the rows again, ingest their source by name." * (commit.action == "retract")
         raise InputError(f"Commit {commit_id} is a {commit.action}, which cannot be taken back.{way_out}")
     if commit.retracted_rows and book.parts(commit_id=commit_id, retracted=False):
@@ -62,7 +62,7 @@ def _parts_of(given: object, book: ReceiptBook, calendar: Calendar) -> list[Part
         from leidendb.sources.database.access import Access
 
         name = Access(given).address
-        parts = book.parts(kind="database", name=Prefix(f"{name}, "))
+        parts = book.parts_by("name", Prefix(f"{name}, "), kind="database")
     elif isinstance(given, str | os.PathLike) and given != "-":
         name, parts = shown(given, 300), _parts_at(os.fsdecode(given), book, calendar)
     elif isinstance(given, str) or is_frame(given):
@@ -86,15 +86,15 @@ def _parts_at(given: str, book: ReceiptBook, calendar: Calendar) -> list[Part]:
         files = list_files(given, growing=True).files
         if parts := [part for file in files for part in _parts_of_file(file, book, calendar)]:
             return parts
-    below = book.parts(path=Prefix(os.path.join(receipt_path(path), "")))
+    below = book.parts_by("path", Prefix(os.path.join(receipt_path(path), "")))
     return below or _parts_of_file(Path(path), book, calendar)
 
 
 def _parts_of_file(path: Path, book: ReceiptBook, calendar: Calendar) -> list[Part]:
     """A path may have been reused for other rows, so its present content decides which are meant."""
-    here = book.parts(path=receipt_path(path))
+    here = book.parts_by("path", receipt_path(path))
     if not (here or os.path.lexists(path)):  # as `sources` spells it, from whatever folder
-        here = book.parts(kind="file", name=storable(str(path)))
+        here = book.parts_by("name", storable(str(path)), kind="file")
     known = (
         _parts_with_content(FileSource(path, ReadOptions()), book, calendar) if os.path.isfile(path) else []
     )

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from leidendb.errors import InputError
 from leidendb.sources.protocol import REJECTED
+from leidendb.store.layout import KEPT_LINE
 
 if TYPE_CHECKING:
     from leidendb.sources.columns.values import Values
@@ -22,7 +23,6 @@ Lines = NDArray[np.int64]
 
 CHUNK_ROWS = 1 << 20
 CHUNK_BYTES = 64 << 20
-KEPT_CHARACTERS = 1_000  # of a rejected row
 _TEXTS = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
 
 
@@ -45,7 +45,7 @@ class Origin(NamedTuple):
 
 def rejects(lines: Lines, reason: str | Values, content: Values) -> pa.Table:
     reasons = pa.repeat(reason, len(lines)) if isinstance(reason, str) else reason
-    return pa.table([lines, reasons, pc.utf8_slice_codeunits(content, 0, KEPT_CHARACTERS)], schema=REJECTED)
+    return pa.table([lines, reasons, pc.utf8_slice_codeunits(content, 0, KEPT_LINE)], schema=REJECTED)
 
 
 def gather(tables: Iterable[pa.Table | None]) -> pa.Table | None:

@@ -62,6 +62,7 @@ class ReadContext:
     resume: Callable[[Receipt], bool] = lambda receipt: True
     last_layout: LastLayout = lambda src, dst: None
     on_overlap: str | None = None
+    as_stored: Callable[[str], set[str]] = lambda text: {text}  # in a receipt, where ids may be forgotten
 
 
 class StoreCalendar(Calendar):

@@ -15,7 +15,8 @@ COMMENT ON COLUMN main.edges.line IS 'Its line or row in that source.';
 COMMENT ON COLUMN main.edges.until IS 'When it ends, if --until named a column; infinity if it lasts.';
 
 CREATE OR REPLACE VIEW main.sources AS
-SELECT source_id, commit_id, source, kind, reading, rows, rejected_rows, reduced, repeated_rows, retracted_by
+SELECT source_id, commit_id, source, kind, reading, rows, rejected_rows, reduced, repeated_rows, retracted_by,
+       coalesce(lost_rows, 0) AS lost_rows
 FROM _leidendb.sources;
 COMMENT ON VIEW main.sources IS 'One row for each time that something new was read from a source.';
 COMMENT ON COLUMN main.sources.source_id IS 'Counted from 1.';
@@ -28,6 +29,7 @@ COMMENT ON COLUMN main.sources.rejected_rows IS 'Rows that it added to rejected_
 COMMENT ON COLUMN main.sources.reduced IS 'True if its rows were summed to one for each step and pair.';
 COMMENT ON COLUMN main.sources.repeated_rows IS 'Rows that it left out as repeats.';
 COMMENT ON COLUMN main.sources.retracted_by IS 'The commit that took its rows out again; NULL while they count.';
+COMMENT ON COLUMN main.sources.lost_rows IS 'Rows that recover could not save, until the source is ingested again.';
 
 CREATE OR REPLACE VIEW main.rejected_rows AS
 SELECT commit_id, source_id, source, line, reason, content

@@ -7,11 +7,13 @@ also has a `graph` file; for the others, the graph is read from the log again.
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from leidendb.progress import logger
 from leidendb.store import disk
@@ -46,6 +48,27 @@ def nearest(stored: StoredTimeline, before: int) -> Checkpoint | None:
             graph = _read(stored, beside[0]) if beside else None
             return Checkpoint(file.first, state, graph["graph"] if graph else None)
     return None
+
+
+def rename(stored: StoredTimeline, renamed: Callable[[pa.Array], pa.Array]) -> None:
+    """Gives vertices other names. A state in which `renamed` leaves some out is dropped."""
+    for file in stored.files_of("state"):
+        if (state := _read(stored, file)) is None:
+            continue
+        offsets = np.r_[0, np.cumsum(state["names"]["lengths"], dtype=np.int64)]
+        text = pa.py_buffer(state["names"]["text"])
+        old = pa.Array.from_buffers(pa.large_string(), len(offsets) - 1, [None, pa.py_buffer(offsets), text])
+        if (new := renamed(old)).equals(old):
+            continue
+        stored.transaction.drop([file])
+        if len(new) == len(old):
+            lengths = pc.binary_length(new).to_numpy().astype(np.int32)
+            # A copy, which begins with its first name.
+            state["names"] = {
+                "text": np.frombuffer(pa.concat_arrays([new]).buffers()[2], np.uint8, lengths.sum()),
+                "lengths": lengths,
+            }
+            _write(stored, "state", file.first, state)
 
 
 def drop_from(stored: StoredTimeline, version: int) -> None:

@@ -1,8 +1,12 @@
-"""The catalog's table `commits`, and the advances among them, as typed records."""
+"""The catalog's commits and advances, as typed records.
+
+An advance that moved time is a commit. The table `advances` has the others: those that a rebuild took over, which
+are in its commit, and those that moved no time. One of these is in no commit until a retraction lets it move time.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,7 +39,7 @@ class Change(NamedTuple):
 
 
 class Advance(NamedTuple):
-    commit_id: int
+    commit_id: int | None
     made_at: int
     to: int
 
@@ -55,13 +59,30 @@ def add(transaction: Transaction, head: Head, change: Change, replayed_from: int
     transaction.insert("commits", pa.table(row))
     # A store without rows has no time that an advance could have moved.
     if change.retracted_advances or head.last_time is None:
-        chosen = (
-            "advanced_to IS NOT NULL"
-            if head.last_time is None
-            else f"commit_id {among(change.retracted_advances)}"
+        for table, own in (("commits", "true"), ("advances", "in_commit")):
+            chosen = f"{own} AND commit_id {among(change.retracted_advances)}"
+            transaction.edit(
+                f"UPDATE _leidendb.{table} SET retracted_by = ? WHERE advanced_to IS NOT NULL "
+                f"AND retracted_by IS NULL AND (? OR {chosen})",
+                [head.commit_id, head.last_time is None],
+            )
+    if change.retracted_advances or change.retracted_rows:
+        transaction.edit(
+            "UPDATE _leidendb.advances SET commit_id = ?, in_commit = true "
+            "WHERE NOT in_commit AND retracted_by IS NULL AND epoch_us(advanced_to) = ?",
+            [head.commit_id, head.last_time],
         )
-        statement = f"UPDATE _leidendb.commits SET retracted_by = ? WHERE retracted_by IS NULL AND {chosen}"
-        transaction.edit(statement, [head.commit_id])
+
+
+def add_advances(transaction: Transaction, new: Sequence[Advance]) -> None:
+    """Those that are no commits of their own."""
+    rows = {
+        "commit_id": [one.commit_id or transaction.head.commit_id for one in new],  # for the journal
+        "made_at": pa.array([one.made_at for one in new], TIME),
+        "advanced_to": pa.array([one.to for one in new], TIME),
+        "in_commit": [one.commit_id is not None for one in new],
+    }
+    transaction.insert("advances", pa.table(rows))
 
 
 def find(database: Database, commit_id: int) -> Change | None:
@@ -80,9 +101,15 @@ def advanced_to(database: Database, but: Collection[int] = ()) -> int | None:
     return database.execute(f"SELECT max(time) FROM ({_standing_advances(but)})").fetchall()[0][0]
 
 
+def has_advance(database: Database, to: int) -> bool:
+    return bool(database.execute(f"FROM ({_standing_advances(())}) WHERE time = ?", [to]).fetchall())
+
+
 def _standing_advances(but: Collection[int]) -> str:
-    return f"""SELECT commit_id, epoch_us(committed_at), epoch_us(advanced_to) AS time FROM _leidendb.commits
-        WHERE advanced_to IS NOT NULL AND retracted_by IS NULL AND commit_id NOT {among(but)}"""
+    return f"""SELECT commit_id, epoch_us(made_at), epoch_us(advanced_to) AS time FROM (
+            SELECT commit_id, committed_at AS made_at, advanced_to, retracted_by FROM _leidendb.commits UNION ALL
+            SELECT CASE WHEN in_commit THEN commit_id END, made_at, advanced_to, retracted_by FROM _leidendb.advances)
+        WHERE advanced_to IS NOT NULL AND retracted_by IS NULL AND (commit_id {among(but)}) IS NOT TRUE"""
 
 
 def last_time_before(database: Database, then: int) -> int | None:

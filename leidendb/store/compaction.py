@@ -32,7 +32,10 @@ def compact(transaction: Transaction, thorough: bool = False) -> None:
         with catalog.opening(transaction.root):
             catalog.verify(transaction.database)
     journals = transaction.files_of("journal")
-    if thorough and (journals[1:] or not all(damage.is_whole(transaction.root, one) for one in journals)):
+    if thorough and (
+        any(one.first > 1 for one in journals)
+        or not all(damage.is_whole(transaction.root, one) for one in journals)
+    ):
         transaction.drop(journals)  # `publish` writes them again, as one
     _merge(transaction, transaction.files_of("log"), thorough)
     try:

@@ -81,6 +81,10 @@ def sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
     try:
         _flush(descriptor)
+    except OSError as error:
+        # Some mounts cannot sync a folder at all, and keep its names as best they can.
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS) or not path.is_dir():
+            raise
     finally:
         os.close(descriptor)
 

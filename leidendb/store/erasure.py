@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -14,9 +15,10 @@ from leidendb.errors import StoreError
 from leidendb.progress import logger
 from leidendb.results import counted
 from leidendb.sql.interface import for_timeline
-from leidendb.store import damage, disk, intervals
+from leidendb.store import checkpoints, damage, disk, intervals, source_records
 from leidendb.store.files import FileAccess
 from leidendb.store.layout import CATALOG, CHECKPOINTS, DATA, HISTORY, HOLDER, KINDS, LOCK, SCRATCH
+from leidendb.store.source_records import Receipt
 from leidendb.store.stored_timeline import StoredTimeline
 from leidendb.store.transaction import Transaction, cleanup
 
@@ -58,6 +60,14 @@ class Erasure(FileAccess):
             if not new.equals(rows):
                 self.replace(file, new)
 
+    def rename_in_checkpoints(self, scrub: Scrub) -> None:
+        """They stay of use, since a vertex keeps its number under its new name."""
+        for name in self.transaction.timelines:
+            stored = StoredTimeline(self.transaction, name)
+            checkpoints.rename(
+                stored, lambda names: scrub(pa.table({"node": names}))["node"].combine_chunks()
+            )
+
     def finish(self, scrub: Scrub, scrub_text: Callable[[str], str]) -> None:
         root = self.transaction.root
         for path in self._strays:
@@ -91,10 +101,30 @@ class Erasure(FileAccess):
             path.unlink()
             return
         if path.name.startswith("journal"):
-            new = rows.set_column(1, "content", pa.array(map(scrub_text, rows["content"].to_pylist())))
+            new = rows.set_column(
+                1,
+                "content",
+                pa.array(_scrubbed_entry(one, scrub_text) for one in rows["content"].to_pylist()),
+            )
         else:
             new = scrub(rows)
         if not new.equals(rows):
             disk.write_parquet(draft := self.scratch / path.name, rows.schema, [new])
             disk.sync(draft)
             disk.rename(draft, path)
+
+
+def _scrubbed_entry(entry: str, scrub_text: Callable[[str], str]) -> str:
+    """Of a journal. Only a source has text that may hold an id."""
+    if "reading" not in (row := json.loads(entry)):
+        return entry
+    old = Receipt("", "", row["reading"], json.loads(row["position"]), name=row["source"])
+    new = source_records.scrubbed(old, scrub_text)
+    return json.dumps(
+        row
+        | {
+            "source": new.name,
+            "reading": new.reading,
+            "position": json.dumps(new.position, separators=(",", ":")),
+        }
+    )

@@ -1,33 +1,48 @@
-"""Puts tokens in the place of forgotten ids. The catalog knows such an id only by its length and a salted hash."""
+"""Puts tokens in the place of forgotten ids. The catalog knows such an id only by its length and a salted hash.
+
+Whatever served to recognise something still does: a key is compared by its hash, and a path or a name is looked up
+both as it is and as it would be stored.
+"""
 
 from __future__ import annotations
 
 import hashlib
+import html
 import json
 import os
 import re
+from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import NamedTuple
+from urllib.parse import unquote
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from leidendb.sql.quoting import literal
 from leidendb.store.catalog import Database
+from leidendb.store.layout import KEPT_LINE, KEPT_VALUE
 from leidendb.store.transaction import Transaction
 
 ID_COLUMNS = ("src", "dst", "node")
-_TEXT_COLUMNS = ("reason", "content")
 _PREFIX = "forgotten-"
 # How the text of a row that was refused for its time ends. None of it is an id, though a weight may look like one.
 ROW_TAIL = r",\d{4}-\d\d-\d\d [\d:.]+Z,[^,]*,(?:add|remove|clear)$"
+_TOKEN = re.compile(rf"({_PREFIX}[0-9a-f]{{16}})")
+_ESCAPES = re.compile(
+    r'(?:\\u[0-9a-fA-F]{4})+|\\(?:x[0-9a-f]{2}|U[0-9a-f]{8}|.)|(?:%[0-9a-fA-F]{2})+|&#?\w+;|""'
+)
+_LONGEST_ESCAPE = 6  # characters for one byte
+_CUT_VALUE = re.compile(rf"^([^']*)'.{{{KEPT_VALUE}}}'", re.DOTALL)
 _WORD_EDGE = re.compile(rb"(?<![0-9A-Za-z])|(?![0-9A-Za-z])")
 
 
 class Entry(NamedTuple):
     """A row of the table `forgotten`. Its scope says what the hash is of.
 
-    `id` is a node, and `rows` a node whose rows go too; `text` is such an id as it is quoted in a line;
-    `key` is a key that holds such an id, in a row of other nodes.
+    `id` is a node, and `rows` a node whose rows go too; `text` is such an id as it may stand in a line, with or
+    without its prefix. Format 2 also has `key`, which is no longer needed.
     """
 
     salt: str
@@ -41,8 +56,9 @@ class Forgotten:
     def __init__(self, entries: Iterable[Entry]) -> None:
         self.entries: list[Entry] = []
         self._salt = os.urandom(16).hex()
-        self._tokens: dict[str, dict[str, str]] = {"id": {}, "rows": {}, "text": {}, "key": {}}  # by digest
+        self._tokens: dict[str, dict[str, str]] = defaultdict(dict)  # by scope and digest
         self._lengths: set[int] = set()
+        self._ages: dict[str, int] = {}  # by digest; the oldest is 0
         for entry in entries:
             self._enter(entry)
         self._stored = len(self.entries)
@@ -59,86 +75,122 @@ class Forgotten:
             transaction.insert("forgotten", pa.Table.from_pylist(rows))
         return bool(rows)
 
-    def add_node(self, node: str, with_rows: bool) -> str:
+    def add_node(self, node: str, with_rows: bool, prefixes: Iterable[str]) -> str:
         """Returns its token. A token stands for the node that has it."""
         known = next((one for one in self.entries if one.scope == "id" and one.token == node), None)
-        token = node if known else self._token("id", node.encode()) or _PREFIX + os.urandom(8).hex()
+        token = node if known else self._token("id", node.encode()) or _new_token()
         if not known:
             known = self._add("id", node, token)
-            for spelling in spellings(node):
-                self._add("text", spelling, token)
+            self._add("text", node, token)
+            for bare in sorted(spellings(node, prefixes) - {node}):
+                self._add("text", bare, _new_token())  # its own, so that two paths never become one
         if with_rows:
             self._enter(known._replace(scope="rows"))
         return token
 
-    def add_key(self, key: str) -> None:
-        self._add("key", key, self._hidden_key(key))
-
     def applied(self, rows: pa.Table, candidates: list[str] | None = None) -> pa.Table:
-        """The rows of any kind of file, with tokens. Ids outside `candidates`, if given, are left alone."""
+        """The rows of any kind of file, with tokens. Without `candidates`, they are new, and may name any id."""
         names = [name for name in ID_COLUMNS if name in rows.column_names]
-        tokens = self._lookup("id", candidates or self._distinct(rows, names))
-        if "key" in rows.column_names:
-            rows = self._hide_keys(rows, names, list(tokens))
+        values = candidates or self._distinct(rows, names)
+        tokens = {value: token for value in values if (token := self._token("id", value.encode()))}
+        if "key" in rows.column_names and tokens and rows["key"].null_count < len(rows):
+            rows = self._hide_own_keys(rows, names, list(tokens))
         if "content" in rows.column_names:
-            rows = self._scrub_lines(rows, names, list(tokens))
+            unchecked = self.entries[self._stored if candidates else 0 :]
+            rows = self._scrub_lines(rows, list(tokens), max((one.length for one in unchecked), default=0))
         for name in names:
-            rows = _replaced(rows, name, tokens)
+            rows = replaced(rows, name, tokens)
         if names and (banned := list(self._tokens["rows"].values())):
             rows = rows.filter(pc.invert(naming(rows, names, banned)))
         return rows
 
     def scrubbed(self, text: str) -> str:
-        """Replaces the ids that are not just a part of a longer word or number."""
-        data, done, parts = text.encode(), 0, []
-        tail = re.search(ROW_TAIL.encode(), data)
-        edges = [match.start() for match in _WORD_EDGE.finditer(data, 0, tail.start() if tail else len(data))]
-        ends, lengths = set(edges), sorted(self._lengths, reverse=True)
-        for start in edges:
-            for end in (start + length for length in lengths):
-                if start >= done and end in ends and (token := self._token("text", data[start:end])):
-                    parts += [data[done:start], token.encode()]
-                    done = end
-        return b"".join([*parts, data[done:]]).decode()
+        """Replaces the ids that are not just a part of a longer word or number, however they are escaped.
 
-    def _hide_keys(self, rows: pa.Table, names: list[str], nodes: list[str]) -> pa.Table:
-        """The same key always gets the same stand-in, so a row that is sent again is still known."""
-        hidden = self._lookup("key", self._distinct(rows, ["key"])) if self._tokens["key"] else {}
-        if nodes and rows["key"].null_count < len(rows):
-            own = rows.select(["key", *names]).filter(naming(rows, names, nodes)).to_pydict().values()
-            for key, *ends in zip(*own, strict=True):
-                if key and not key.startswith(_PREFIX) and any(end in key for end in ends if end in nodes):
-                    hidden[key] = self._hidden_key(key)
-        return _replaced(rows, "key", hidden)
+        Scrubbing after each of several forgets gives the same as scrubbing once after the last.
+        """
+        if not self.entries:
+            return text
+        text = self._scrubbed(text)
+        plain = unescaped(text)
+        return clean if plain != text and (clean := self._scrubbed(plain)) != plain else text
 
-    def _scrub_lines(self, rows: pa.Table, names: list[str], nodes: list[str]) -> pa.Table:
-        """Where a rejected row could be read, its columns say whether it names one of the nodes."""
-        suspects = rows
-        if names:
-            suspects = rows.filter(pc.or_(rows[names[0]].is_null(), naming(rows, names, nodes)))
-        for name in {*_TEXT_COLUMNS} & {*rows.column_names}:
-            texts = pc.unique(suspects[name]).drop_null().to_pylist()
-            rows = _replaced(
-                rows, name, {text: new for text in texts if (new := self.scrubbed(text)) != text}
-            )
-        return rows
+    def as_stored(self, text: str) -> set[str]:
+        """How a path or a name may stand in a receipt. Format 2 left some as they were."""
+        return {text, self.scrubbed(text)}
+
+    def hidden_key(self, key: str) -> str:
+        return key if key.startswith(_PREFIX) else _PREFIX + self._digest(key.encode())[:32]
+
+    def hidden_key_sql(self) -> str:
+        """The same, for the column `key`."""
+        hashed = f"'{_PREFIX}' || left(sha256({literal(self._salt)} || key), 32)"
+        return f"CASE WHEN starts_with(key, '{_PREFIX}') THEN key ELSE {hashed} END"
+
+    def _scrubbed(self, text: str) -> str:
+        tail = re.search(ROW_TAIL, text)
+        end = tail.start() if tail else len(text)
+        pieces = _TOKEN.split(text[:end])
+        pieces[::2] = (self._with_tokens(piece.encode(errors="surrogatepass")) for piece in pieces[::2])
+        return "".join(pieces) + text[end:]
+
+    def _with_tokens(self, data: bytes) -> str:
+        """Where ids overlap, the one that was forgotten first is replaced."""
+        edges, tokens = {match.start() for match in _WORD_EDGE.finditer(data)}, self._tokens["text"]
+        places = ((start, start + length) for start in edges for length in self._lengths)
+        digests = ((self._digest(data[start:end]), start, end) for start, end in places if end in edges)
+        found = sorted(
+            (self._ages[one], start, end, tokens[one]) for one, start, end in digests if one in tokens
+        )
+        chosen: list[tuple[int, int, str]] = []
+        for _, start, end, token in found:
+            if all(end <= first or last <= start for first, last, _ in chosen):
+                chosen.append((start, end, token))
+        for start, end, token in sorted(chosen, reverse=True):
+            data = data[:start] + token.encode() + data[end:]
+        return data.decode(errors="surrogatepass")
+
+    def _hide_own_keys(self, rows: pa.Table, names: list[str], nodes: list[str]) -> pa.Table:
+        """Those that hold the id of one of their row's ends anywhere, even without its prefix."""
+        own = rows.select(["key", *names]).filter(naming(rows, names, nodes)).to_pydict().values()
+        tails = {node: [node[start:] for start in range(len(node))] for node in nodes}
+        spelled = {node: [one for one in tails[node] if self._token("text", one.encode())] for node in nodes}
+        hidden = {
+            key: self.hidden_key(key)
+            for key, *ends in zip(*own, strict=True)
+            if key and any(one in key for end in ends for one in spelled.get(end, ()))
+        }
+        return replaced(rows, "key", hidden)
+
+    def _scrub_lines(self, rows: pa.Table, nodes: list[str], longest: int) -> pa.Table:
+        """The text of rejected rows. Where it was cut short, it may end in a part of an id of `longest` bytes."""
+        unread = rows
+        if "ts" in rows.column_names:  # then the columns of a sound row say whether it names one of the nodes
+            unread = rows.filter(pc.and_(rows["src"].is_null(), rows["ts"].is_null()))
+            own = pc.unique(rows.filter(naming(rows, ["src", "dst"], nodes))["content"]).to_pylist()
+            rows = replaced(rows, "content", {text: self.scrubbed(text) for text in own})
+        reasons, lines = (pc.unique(unread[name]).drop_null().to_pylist() for name in ("reason", "content"))
+        rows = replaced(
+            rows, "reason", {text: self.scrubbed(_CUT_VALUE.sub(r"\1'...'", text)) for text in reasons}
+        )
+        return replaced(rows, "content", {text: self._scrubbed_line(text, longest) for text in lines})
+
+    def _scrubbed_line(self, line: str, longest: int) -> str:
+        clean = self.scrubbed(line)
+        if not longest or not (len(line) >= KEPT_LINE or line.endswith("...")):
+            return clean
+        return clean.removesuffix("...")[: -longest * _LONGEST_ESCAPE] + "..."
 
     def _distinct(self, rows: pa.Table, names: list[str]) -> list[str]:
         values = pa.chunked_array([chunk for name in names for chunk in rows[name].chunks], pa.string())
         fitting = pc.is_in(pc.binary_length(values), pa.array(self._lengths, pa.int32()))
         return pc.unique(values.filter(fitting)).to_pylist()
 
-    def _lookup(self, scope: str, values: Iterable[str]) -> dict[str, str]:
-        return {value: token for value in values if (token := self._token(scope, value.encode()))}
-
     def _token(self, scope: str, value: bytes) -> str | None:
         return self._tokens[scope].get(self._digest(value))
 
     def _digest(self, value: bytes) -> str:
         return hashlib.sha256(self._salt.encode() + value).hexdigest()
-
-    def _hidden_key(self, key: str) -> str:
-        return _PREFIX + self._digest(key.encode())[:32]
 
     def _add(self, scope: str, value: str, token: str) -> Entry:
         entry = Entry(self._salt, self._digest(value.encode()), len(value.encode()), token, scope)
@@ -149,13 +201,36 @@ class Forgotten:
         if entry.digest not in self._tokens[entry.scope]:
             self._salt, self._tokens[entry.scope][entry.digest] = entry.salt, entry.token
             self._lengths.add(entry.length)
+            self._ages.setdefault(entry.digest, len(self._ages))
             self.entries.append(entry)
 
 
-def spellings(node: str) -> list[str]:
-    """The id as it stands in plain text, in CSV, in JSON and in a message."""
-    escaped = (json.dumps(node), json.dumps(node, ensure_ascii=False), repr(node))
-    return sorted({node, node.replace('"', '""'), *(text[1:-1] for text in escaped)})
+def spellings(node: str, prefixes: Iterable[str]) -> set[str]:
+    """The id, and what a source had in its place: the id without one of these prefixes, or one such as `user:`."""
+    bare = {node.removeprefix(prefix) for prefix in prefixes} | {re.sub(r"^[A-Za-z_]\w*:", "", node)}
+    return {node, *bare} - {""}
+
+
+def unescaped(text: str) -> str:
+    """Undoes the escapes of JSON, Python, CSV, XML and URLs."""
+
+    def plain(match: re.Match[str]) -> str:
+        if (escape := match[0]).startswith("\\"):
+            with suppress(ValueError):
+                meant = json.loads(f'"{escape}"') if escape[1] not in "xU" else chr(int(escape[2:], 16))
+                return meant.encode(errors="replace").decode()
+            return escape[1:]
+        return '"' if escape == '""' else html.unescape(unquote(escape))
+
+    return _ESCAPES.sub(plain, text)
+
+
+def any_hidden(keys: pa.ChunkedArray) -> bool:
+    return bool(pc.any(pc.starts_with(keys, _PREFIX)).as_py())
+
+
+def _new_token() -> str:
+    return _PREFIX + os.urandom(8).hex()
 
 
 def naming(rows: pa.Table, columns: list[str], nodes: list[str]) -> pa.ChunkedArray:
@@ -164,7 +239,7 @@ def naming(rows: pa.Table, columns: list[str], nodes: list[str]) -> pa.ChunkedAr
     return pc.or_(first, others[0]) if others else first
 
 
-def _replaced(rows: pa.Table, name: str, replacements: dict[str, str]) -> pa.Table:
+def replaced(rows: pa.Table, name: str, replacements: dict[str, str]) -> pa.Table:
     if not replacements:
         return rows
     column = rows[name]

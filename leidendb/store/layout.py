@@ -17,6 +17,9 @@ CHECKPOINTS = "checkpoints"
 SCRATCH = "scratch"  # exists only while a writer works, so a leftover one marks a crash
 SPILL = "spill"  # inside it
 
+# Characters of a rejected row: of its `content`, and of a value that its `reason` quotes.
+KEPT_LINE, KEPT_VALUE = 1_000, 60
+
 TIME = pa.timestamp("us", "UTC")
 KEPT = "kept:"  # begins the name of each column that is a user's own
 

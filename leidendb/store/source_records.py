@@ -7,8 +7,8 @@ until a later read takes its place; it is then detached, by making its `first_pa
 from __future__ import annotations
 
 import json
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -25,6 +25,7 @@ _COMPUTED = {
     "keyed": "contains(reading, 'key = ')",
     "numbered": "contains(reading, '(step numbers')",
     "retracted": "(retracted_by IS NOT NULL)",
+    "lost": "(lost_rows IS NOT NULL)",
 }
 
 
@@ -44,6 +45,7 @@ class Part(NamedTuple):
     keyed: bool
     on_overlap: str | None
     retracted: bool
+    lost: bool = False  # `recover` could not save all its rows, and they have not been read again
 
     def __str__(self) -> str:
         return f"source {self.source_id} ({self.name})"
@@ -69,6 +71,7 @@ class Survey(NamedTuple):
     next_id: int
     any_reduced: bool
     holes: dict[int, int]  # by first part: the first part that lacks its rows
+    any_lost: bool
 
 
 class Prefix(str):
@@ -103,15 +106,15 @@ def _select(database: Database, fields: Sequence[str], after: int, filters: Mapp
 
 
 def survey(database: Database) -> Survey:
-    query = (
-        "SELECT coalesce(max(source_id), 0) + 1, bool_or(reduced), count(retracted_by) FROM _leidendb.sources"
-    )
-    next_id, any_reduced, retracted = database.execute(query).fetchall()[0]
+    query = """SELECT coalesce(max(source_id), 0) + 1, bool_or(reduced), count(retracted_by), count(lost_rows)
+        FROM _leidendb.sources"""
+    next_id, any_reduced, retracted, lost = database.execute(query).fetchall()[0]
     # A database has one position, so it can be read again only as a whole.
-    query = """SELECT first_part, min(source_id) FILTER (retracted_by IS NOT NULL) AS hole
+    query = """SELECT first_part, min(source_id) FILTER (retracted_by IS NOT NULL OR lost_rows > 0) AS hole
         FROM _leidendb.sources GROUP BY first_part
         HAVING hole IS NOT NULL AND (any_value(kind) <> 'database' OR count(retracted_by) = count(*))"""
-    return Survey(next_id, bool(any_reduced), dict(database.execute(query).fetchall() if retracted else ()))
+    holes = dict(database.execute(query).fetchall() if retracted or lost else ())
+    return Survey(next_id, bool(any_reduced), holes, bool(lost))
 
 
 def identities_and_stamps(database: Database) -> list[tuple[str, str | None]]:
@@ -134,7 +137,7 @@ def add(transaction: Transaction, new: Sequence[tuple[Part, Receipt, int]]) -> N
     own = ("source_id", "first_part", "commit_id", "kind", "rows", "repeated_rows", "reduced", "on_overlap")
     rows = [
         {name: getattr(part, name) for name in own}
-        | {"source": storable(part.name), "reading": storable(receipt.reading), "rejected_rows": rejected}
+        | {"source": receipt.name, "reading": receipt.reading, "rejected_rows": rejected}
         | {"identity": receipt.identity, "stamp": receipt.stamp, "position": _as_text(receipt.position)}
         for part, receipt, rejected in new
     ]
@@ -143,7 +146,9 @@ def add(transaction: Transaction, new: Sequence[tuple[Part, Receipt, int]]) -> N
 
 
 def retract(transaction: Transaction, source_ids: Collection[int]) -> None:
-    statement = f"UPDATE _leidendb.sources SET retracted_by = ? WHERE source_id {among(source_ids)}"
+    statement = (
+        f"UPDATE _leidendb.sources SET retracted_by = ?, lost_rows = NULL WHERE source_id {among(source_ids)}"
+    )
     transaction.edit(statement, [transaction.head.commit_id + 1])
 
 
@@ -152,6 +157,11 @@ def fill_holes(transaction: Transaction, first_part: int, after: int, before: in
     statement = """UPDATE _leidendb.sources SET first_part = -source_id
         WHERE retracted_by IS NOT NULL AND first_part = ? AND source_id > ? AND source_id < ?"""
     transaction.edit(statement, [first_part, after, before])
+
+
+def mark_found(transaction: Transaction, source_ids: Collection[int]) -> None:
+    """Their lost rows have been read again."""
+    transaction.edit(f"UPDATE _leidendb.sources SET lost_rows = NULL WHERE source_id {among(source_ids)}")
 
 
 def recount(transaction: Transaction, **changes: Mapping[int, int]) -> None:
@@ -171,6 +181,16 @@ def reword(transaction: Transaction, receipt: Receipt) -> None:
     transaction.edit(
         statement, [receipt.name, receipt.reading, _as_text(receipt.position), receipt.source_id]
     )
+
+
+def scrubbed(receipt: Receipt, scrub: Callable[[str], str]) -> Receipt:
+    """With all its text for people passed through `scrub`."""
+    # Only format 1 has an ending: the last rows of a file.
+    position = {name: value for name, value in receipt.position.items() if name != "ending"}
+    if path := position.get("path"):
+        position["path"] = scrub(path)
+    name, reading = (scrub(storable(text)) for text in (receipt.name, receipt.reading))
+    return replace(receipt, name=name, reading=reading, position=position)
 
 
 def storable(text: str) -> str:

@@ -20,7 +20,7 @@ from leidendb.results import Commit, Compaction
 from leidendb.settings import MAIN, Settings, beside_main, is_undecided, on_log_of, require_same
 from leidendb.sources.protocol import Sources
 from leidendb.steps import now
-from leidendb.store import checkpoints, commit_records, compaction, memory, timelines
+from leidendb.store import commit_records, compaction, memory, timelines
 from leidendb.store.catalog import Database, Head, read_manifest
 from leidendb.store.commit_records import Change
 from leidendb.store.layout import KINDS
@@ -72,8 +72,7 @@ class Writer:
         with self.transaction(resources) as current:
             forgetting = Forgetting(current, nodes, with_rows)
             if change := forgetting.prepare():
-                self._warm = None  # it knows the old names, as the checkpoints do
-                current.drop(current.files_of(*checkpoints.KINDS))
+                self._warm = None  # it knows the old names
             else:
                 current.publish()  # a forget that was killed after its commit may have left old files
             commit = self.commit(current, change, resources)

@@ -169,8 +169,10 @@ def test_any_mix_of_corrections_ends_in_the_history_of_a_fresh_store(make, write
         elif deed == "undo" and advances:
             store.retract(commit=advances.popitem()[0])
         elif deed == "advance" and name:
-            if commit_id := store.advance(to := day(rng.randrange(10, 20))).commit_id:
-                advances[commit_id] = to
+            if (to := day(rng.randrange(10, 20))) > column(
+                store, "SELECT max_by(last_time, commit_id) FROM commits"
+            )[0]:
+                advances[store.advance(to).commit_id] = to
         elif deed == "grow" and name:
             ingest(name, files[name] + fresh_rows())
         elif deed == "replace" and name and len(files[name]) > 5:

@@ -1,8 +1,13 @@
+import re
 import subprocess
 import sys
 from contextlib import contextmanager
 from threading import Event
 from unittest.mock import patch
+
+import duckdb
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 import leidendb
 from leidendb.store import catalog, disk
@@ -73,3 +78,26 @@ def on_disk_calls(after):
     names = ("write_parquet", "write_arrow", "copy", "sync", "rename")
     with patch.multiple(disk, **{name: watched(name, getattr(disk, name)) for name in names}):
         yield calls
+
+
+def holding(root, name, whole_word=False):
+    """The files that have the name's bytes, as they are or once they are decoded.
+
+    A short name may stand in a hash by chance, and is looked for as a `whole_word`.
+    """
+    found, pattern = [], re.escape(name.encode())
+    pattern = rb"(?<![0-9a-z])%s(?![0-9a-z])" % pattern if whole_word else pattern
+    for path in (path for path in root.rglob("*") if path.is_file()):
+        parts = [path.read_bytes()]
+        if path.suffix == ".parquet":
+            parts.append(str((pq.read_table(path).to_pydict(), pq.read_metadata(path).to_dict())).encode())
+        elif path.suffix == ".arrow":
+            columns = pa.ipc.open_file(path).read_all().columns
+            parts += [bytes(buffer) for one in columns for buffer in one.chunk(0).buffers() if buffer]
+        elif path.name == CATALOG:
+            with duckdb.connect() as database:
+                database.execute(f"ATTACH '{path}' AS c (READ_ONLY)")
+                for (one,) in database.sql("SELECT table_name FROM duckdb_tables()").fetchall():
+                    parts.append(str(database.sql(f"FROM c._leidendb.{one}").fetchall()).encode())
+        found += [path.name] * any(re.search(pattern, part) for part in parts)
+    return found

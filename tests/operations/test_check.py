@@ -77,7 +77,7 @@ def test_a_wrong_catalog_is_found(filled, statement, fault):
 )
 def test_a_damaged_catalog_is_explained(filled, command, damage):
     (filled.path / CATALOG).write_bytes(damage((filled.path / CATALOG).read_bytes()))
-    assert "restore a backup" in run(command, filled.path, exit_code=1).stderr
+    assert "restore a backup" in run(command, filled.path, exit_code=3 if command == "check" else 1).stderr
 
 
 def test_an_empty_store_and_an_empty_graph_are_sound(tmp_path):

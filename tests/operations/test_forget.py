@@ -2,16 +2,13 @@ import json
 import logging
 import shutil
 
-import duckdb
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 
 import leidendb
 from leidendb.store.layout import CATALOG
 from tests.commands import run
 from tests.operations.fixtures.make import FIXTURES
-from tests.operations.support import HEADER, leftovers, on_disk_calls
+from tests.operations.support import HEADER, holding, leftovers, on_disk_calls
 from tests.streams import add, clique, day, history, random_rows, table
 
 NAME = "m.curie@example.org"
@@ -21,25 +18,6 @@ ROWS = [
     for busy in [next(row[1] for row in rows[150:] if row[1])]
     for row in rows
 ]
-
-
-def holding(root, name):
-    """The files that have the name's bytes, as they are or once they are decoded."""
-    found = []
-    for path in (path for path in root.rglob("*") if path.is_file()):
-        parts = [path.read_bytes()]
-        if path.suffix == ".parquet":
-            parts.append(str((pq.read_table(path).to_pydict(), pq.read_metadata(path).to_dict())).encode())
-        elif path.suffix == ".arrow":
-            columns = pa.ipc.open_file(path).read_all().columns
-            parts += [bytes(buffer) for one in columns for buffer in one.chunk(0).buffers() if buffer]
-        elif path.name == CATALOG:
-            with duckdb.connect() as database:
-                database.execute(f"ATTACH '{path}' AS c (READ_ONLY)")
-                for (one,) in database.sql("SELECT table_name FROM duckdb_tables()").fetchall():
-                    parts.append(str(database.sql(f"FROM c._leidendb.{one}").fetchall()).encode())
-        found += [path.name] * any(name.encode() in part for part in parts)
-    return found
 
 
 def token_in(store):

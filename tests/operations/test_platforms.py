@@ -2,6 +2,7 @@
 
 import errno
 import os
+import stat
 import sys
 from pathlib import Path
 
@@ -91,3 +92,29 @@ def test_a_client_that_has_the_catalog_open_for_writing_is_not_overwritten(store
     ):
         store.ingest(table(clique(day(0), "abc")))
     assert calls == []
+
+
+def test_a_store_can_be_written_where_a_folder_cannot_be_synced(tmp_path, monkeypatch):
+    refused = [stat.S_ISDIR]
+
+    def fsync(descriptor):
+        if any(is_kind(os.fstat(descriptor).st_mode) for is_kind in refused):
+            raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr(disk, "_flush", fsync)
+    store = leidendb.create(tmp_path / "store")
+    assert store.ingest(table(clique(day(0), "abc"))).rows == 3
+    refused.append(stat.S_ISREG)
+    with pytest.raises(leidendb.StoreError, match="cannot be written"):
+        store.ingest(table(clique(day(1), "abc")))
+
+
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS])
+def test_a_file_system_without_locks_is_no_other_writer(tmp_path, monkeypatch, code):
+    def flock(*_):
+        raise OSError(code, os.strerror(code))
+
+    store = leidendb.create(tmp_path / "store", wait=5)
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    with pytest.raises(leidendb.StoreError, match="cannot lock files"):
+        store.ingest(table(clique(day(0), "abc")))

@@ -11,7 +11,7 @@ from leidendb.store.layout import CATALOG
 from tests.commands import run
 from tests.operations.fixtures.make import DATABASE, FIXTURES, write_sources
 from tests.operations.support import HEADER, contents, lines, on_disk_calls
-from tests.streams import history
+from tests.streams import add, day, history, table
 
 EDGES = "SELECT ts, src, dst FROM edges"
 DAMAGES = {
@@ -117,8 +117,50 @@ def test_a_file_that_grew_brings_back_the_part_that_was_lost(tmp_path):
     expected = rows_of(store)
     min(store.path.glob("data/log-*")).unlink()
     result, new = recovered(store.path)
-    assert result.lost_rows == 2 and "--on-overlap skip" in result.losses[-1]
-    assert new.ingest(log, on_overlap="skip").rows == 2 and rows_of(new) == expected
+    assert result.lost_rows == 2 and "ingest their sources again" in result.losses[-1]
+    assert new.ingest(log).rows == 2 and rows_of(new) == expected
+
+
+@pytest.mark.slow_after_first
+@pytest.mark.parametrize("options", [{"on_overlap": "skip"}, {}])
+@pytest.mark.parametrize("kind", ["file", "folder", "database"])
+def test_a_lost_row_comes_back_although_another_source_has_its_equal(tmp_path, kind, options):
+    store, path = leidendb.create(tmp_path / "store"), tmp_path / "inbox" / "log.csv"
+    path.parent.mkdir()
+    store.ingest(table([add(day(0), "a", "b"), add(day(0), "x", "y")]))
+    source = {"file": path, "folder": path.parent, "database": f"sqlite:///{tmp_path / 'calls.db'}"}[kind]
+    flags, text = DATABASE if kind == "database" else {}, HEADER
+    for number, (src, dst) in enumerate(["cd", "ab"]):
+        path.write_text(text := text + f"{src},{dst},{day(0):%FT%TZ}\n")
+        with closing(sqlite3.connect(tmp_path / "calls.db")) as database, database:
+            database.execute("CREATE TABLE IF NOT EXISTS calls (id, src, dst, time)")
+            database.execute("INSERT INTO calls VALUES (?, ?, ?, ?)", (number, src, dst, f"{day(0):%FT%TZ}"))
+        store.ingest(source, **flags)
+    expected = rows_of(store)
+    max(store.path.glob("data/log-*")).unlink()
+    result, new = recovered(store.path)
+    assert result.lost_rows == 1 and leidendb.recover(store.path, new.path) == result
+    assert result.losses[-2:] == leidendb.recover(new.path, tmp_path / "again").losses
+    assert new.ingest(source, **flags, **options).rows == 1 and rows_of(new) == expected
+    assert new.ingest(source, **flags).commit_id is None
+    assert new.sql("SELECT sum(lost_rows) FROM sources").fetchall() == [(0,)]
+
+
+@pytest.mark.slow_after_first
+@pytest.mark.parametrize("deed", ["retract", "advance", "advance behind"])
+@pytest.mark.parametrize("copy", [-1, -2])
+def test_a_correction_outlives_the_catalog_and_its_journal_file(tmp_path, deed, copy):
+    store = leidendb.create(tmp_path / "store")
+    store.ingest(table([add(day(0), "a", "b")]))
+    store.ingest(table([add(day(5), "c", "d")]))
+    store.retract(source_id=2) if deed == "retract" else store.advance(day(9 if deed == "advance" else 3))
+    damaged = shutil.copytree(store.path, tmp_path / "damaged")
+    for path in (damaged / CATALOG, sorted(damaged.glob("data/journal-*"))[copy]):
+        path.unlink()
+    result, new = recovered(damaged)
+    assert result.losses == [] and rows_of(new) == rows_of(store)
+    new.retract(source_id=2)
+    assert new.status().versions == {"retract": 1, "advance": 10, "advance behind": 4}[deed]
 
 
 def test_an_old_catalog_that_was_put_back_hides_no_later_commit(whole, damaged, tmp_path):

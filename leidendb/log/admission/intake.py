@@ -22,9 +22,8 @@ from leidendb.sources import scanned_files
 from leidendb.sources.protocol import Batch, LogView, ReadContext, Receipt, Source, Sources, StoreCalendar
 from leidendb.sql.quoting import among
 from leidendb.store.commit_records import Change
-from leidendb.store.forgotten import Forgotten
 from leidendb.store.row_ops import OPS
-from leidendb.store.source_records import storable
+from leidendb.store.source_records import Part, storable
 from leidendb.store.transaction import Transaction
 
 
@@ -43,8 +42,6 @@ class Intake:
         self._policy, self._tell_readings = policy, tell_readings
         self._calendar = StoreCalendar(transaction.settings, transaction.head.last_time)
         self._scanned = scanned_files.stamps_in(summed_rows.summed_receipts(self.book, kind="frame"))
-        self._forgotten = transaction.recall("forgotten", lambda: Forgotten.read(transaction.database))
-        transaction.remember("forgotten", self._forgotten)
         self._unread: list[tuple[str, Receipt]] = []  # each with the receipt of its content
         self._held_lines: np.ndarray | None = None
 
@@ -68,14 +65,14 @@ class Intake:
         """Rows are compared with earlier ones before their time is judged, so that a correction is not late."""
         book, staging, arrivals = self.book, self.staging, self.book.arrivals.values()
         withdrawal = Withdrawal(staging, book)
-        Overlaps(staging, book, self._policy.on_overlap, withdrawal).resolve()
+        Overlaps(staging, book, withdrawal).resolve()
         if any(arrival.keyed for arrival in arrivals):
-            for source_id, count in staging.remove_known_keys().items():
+            for source_id, count in staging.remove_known_keys(book.forgotten).items():
                 book.arrivals[source_id].rows -= count
                 book.arrivals[source_id].repeated_rows += count
         self._judge_times(self._checks)
         replaced = withdrawal.finish()
-        book.save(self._policy.on_overlap)
+        book.save()
         times = (replaced.since, *(file.first for file in staging.files))
         return Change(
             "ingest",
@@ -101,9 +98,16 @@ class Intake:
     def _read(self, source: Source, stamp: str | None) -> None:
         book, self._held_lines = self.book, None
         arrival = Arrival(book.first_new + len(book.arrivals), reduced=source.summed_rows is not None)
+        arrival.on_overlap = self._policy.on_overlap
         resume = partial(self._resume, arrival, source)
         context = ReadContext(
-            self._calendar, book.receipts, logger.warning, resume, book.last_layout, self._policy.on_overlap
+            self._calendar,
+            book.receipts,
+            logger.warning,
+            resume,
+            book.last_layout,
+            self._policy.on_overlap,
+            book.forgotten.as_stored,
         )
         first_fault = None
         with progress(f"Reading {source.name}", "rows") as count:
@@ -119,26 +123,42 @@ class Intake:
             return
         if first_fault and not (source.summed_rows or arrival.span):
             self._refuse_if_all_new(arrival, "{} {line:,}: {reason}".format(source.unit, **first_fault))
+        if receipt.kind == "database" and book.any_lost:
+            self._find_lost(arrival, book.parts_by("name", source.name, lost=True), "skip")
         scanned_files.refuse_file(source.name, receipt, self._scanned)
         book.add(arrival, receipt, stamp if stamp == source.stamp() else None)
         if self._tell_readings:
             logger.info("%s: %s", source.name, receipt.reading)
-        unread_sources.tell_beginning(arrival)
+        unread_sources.tell_beginning(book, arrival)
 
     def _resume(self, arrival: Arrival, source: Source, receipt: Receipt) -> bool:
         arrival.follows = receipt
-        arrival.restores = receipt.lacking and (source.named or self._has_changed_back(source, receipt))
+        if not receipt.lacking:
+            return True
+        parts = self.book.parts(first_part=receipt.first_part)
+        covered = [*filter(arrival.continues, parts)]
+        none_retracted = not any(part.retracted for part in covered)
+        arrival.restores = source.named or none_retracted or self._has_changed_back(source, receipt)
         if arrival.restores:
-            arrival.stands_for = min(part.read_at for part in self.book.parts(first_part=receipt.first_part))
-            parts = self.book.parts_beside([receipt.source_id])
-            if held := [part.source_id for part in parts if arrival.continues(part)]:
-                summed_rows.require_every_line(arrival)
-                self._held_lines = self._lines_of(held)
+            arrival.stands_for = min(part.read_at for part in parts)
+            if lost := [part for part in covered if part.lost]:
+                skipped = any(part.on_overlap == "skip" for part in lost)
+                self._find_lost(arrival, lost, "skip" if skipped else "count")
+            if held := [part for part in covered if not part.retracted]:
+                summed_rows.require_lines(arrival, held)
+                self._held_lines = self._lines_of([part.source_id for part in held])
         return not arrival.restores
+
+    def _find_lost(self, arrival: Arrival, lost: list[Part], on_overlap: str) -> None:
+        """Rows that `recover` could not save are judged as when they first came, whatever is asked now."""
+        if lost:
+            arrival.finds, arrival.on_overlap, arrival.stands_for = lost, on_overlap, lost[0].read_at
 
     def _has_changed_back(self, source: Source, receipt: Receipt) -> bool:
         """A file that was last read with other content has been written again, as a watch may catch it halfway."""
-        newer = self.book.parts(receipt.source_id, name=storable(source.name), kind="file", retracted=False)
+        newer = self.book.parts_by(
+            "name", storable(source.name), receipt.source_id, kind="file", retracted=False
+        )
         return any(part.first_part != receipt.first_part for part in newer)
 
     def _lines_of(self, held: list[int]) -> np.ndarray:
@@ -165,8 +185,8 @@ class Intake:
 
     def _own(self, rows: pa.Table, arrival: Arrival) -> pa.Table:
         """With their source, and without forgotten names or the lines that its earlier parts still hold."""
-        if self._forgotten.entries and (given := len(rows)):
-            rows = self._forgotten.applied(rows)
+        if self.book.forgotten.entries and (given := len(rows)):
+            rows = self.book.forgotten.applied(rows)
             if dropped := given - len(rows):
                 logger.warning(
                     "Left out %s of nodes that were forgotten with --rows.", counted(dropped, "row")

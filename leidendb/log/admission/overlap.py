@@ -72,10 +72,8 @@ class Overlap(NamedTuple):
 
 
 class Overlaps:
-    def __init__(
-        self, staging: Staging, book: ReceiptBook, policy: str | None, withdrawal: Withdrawal
-    ) -> None:
-        self._staging, self._book, self._policy, self._withdrawal = staging, book, policy, withdrawal
+    def __init__(self, staging: Staging, book: ReceiptBook, withdrawal: Withdrawal) -> None:
+        self._staging, self._book, self._withdrawal = staging, book, withdrawal
         self._files = staging.transaction.files_of("log")
         self._duplicates: Duplicates | None = None
         self._parts: dict[int, list[Part]] = {}  # by first part
@@ -83,9 +81,7 @@ class Overlaps:
         self._warnings: list[str] = []
 
     def resolve(self) -> None:
-        if self._policy == "count":
-            return
-        arrivals = self._book.arrivals.values()
+        arrivals = [one for one in self._book.arrivals.values() if one.on_overlap != "count"]
         spans = shared_spans([one.span for one in arrivals if one.span], self._staging.stored)
         self._duplicates = find_duplicates(self._staging.transaction.root, self._files, spans)
         for arrival in arrivals:
@@ -116,14 +112,14 @@ class Overlaps:
             return None
         first_parts = np.zeros(arrival.source_id, np.int64)
         for part in self._parts_with(set(sources.tolist())):
-            if part.source_id < arrival.source_id and not arrival.continues(part):
+            if part.source_id < arrival.source_id and _may_repeat(arrival, part):
                 first_parts[part.source_id] = part.first_part
         theirs = theirs.part(first_parts[theirs.source] != 0)
         return mine, theirs, first_parts[theirs.source]
 
     def _keys_decide(self, arrival: Arrival) -> bool:
         """Between rows that both have one. To replace is to correct rows whose keys are known."""
-        return arrival.keyed and self._policy != "replace"
+        return arrival.keyed and arrival.on_overlap != "replace"
 
     def _parts_with(self, source_ids: set[int]) -> list[Part]:
         """The standing parts of these sources' files and databases, and maybe of others."""
@@ -137,14 +133,17 @@ class Overlaps:
         ]
 
     def _overlaps(self, arrival: Arrival, shares: dict[int, Share]) -> list[Overlap]:
-        found, own_path = [], shares and arrival.path and os.path.realpath(arrival.path)
+        found, own_paths = [], set()
+        if shares and arrival.path:
+            as_stored = self._book.forgotten.as_stored
+            own_paths = as_stored(arrival.path) | as_stored(os.path.realpath(arrival.path))
         for first_part, share in sorted(shares.items()):
             earlier = [part for part in self._standing(first_part) if part.source_id < arrival.source_id]
             if parts := [part for part in earlier if not arrival.continues(part)]:
                 total = sum(part.rows for part in earlier)
                 repeated = share.alike + total - sum(part.rows for part in parts)
-                paths = {part.path for part in parts} if own_path else ()
-                same_path = any(path and os.path.realpath(path) == own_path for path in paths)
+                paths = {part.path for part in parts if part.path and own_paths}
+                same_path = bool(own_paths & {*paths, *map(os.path.realpath, paths)})
                 suspect = share.is_beyond_chance(min(total, arrival.rows))
                 found.append(Overlap(parts, repeated, total, same_path, suspect))
         return found
@@ -158,8 +157,8 @@ class Overlaps:
             return {}
         book, follows, unseen = self._book, arrival.follows, {}
         if follows and follows.source_id + 1 < book.first_new:
-            later = book.parts(
-                follows.source_id, first_part=follows.first_part, path=arrival.path, retracted=False
+            later = book.parts_by(
+                "path", arrival.path, follows.source_id, first_part=follows.first_part, retracted=False
             )
             unseen = dict.fromkeys(later[:1], 0)
         unseen |= summed_rows.repeated_by(arrival, book, self._staging)
@@ -172,15 +171,15 @@ class Overlaps:
         overlaps: list[Overlap],
         compared: tuple[Duplicates, Duplicates, np.ndarray] | None,
     ) -> None:
-        if self._policy == "skip":
+        if arrival.on_overlap == "skip":
             summed_rows.require_comparable(arrival, [part for one in overlaps for part in one.parts])
             if compared:
                 self._skip(arrival, overlaps, compared[0], compared[1])
-        elif self._policy == "refuse":
+        elif arrival.on_overlap == "refuse":
             raise InputError(
                 f"{arrival.name}: it repeats {_listed(overlaps)}, and --on-overlap is refuse. Use {_WAYS}."
             )
-        elif self._policy == "replace":
+        elif arrival.on_overlap == "replace":
             self._replace(arrival, overlaps)
         elif edits := [overlap for overlap in overlaps if overlap.is_edit]:
             raise InputError(
@@ -229,6 +228,15 @@ class Overlaps:
                 f"{arrival.name}: it has {counted(changed, 'row')} with the time and ends of an earlier one, but "
                 "another weight or end. Both count; --on-overlap replace would keep only the new one."
             )
+
+
+def _may_repeat(arrival: Arrival, part: Part) -> bool:
+    """A source that is read again for its lost rows meets only what it met at first, and what is left of it."""
+    if not arrival.finds:
+        return not arrival.continues(part)
+    last = arrival.finds[-1]
+    met = last.on_overlap == "skip" and part.source_id < last.source_id
+    return (met or (part.kind, part.name) == ("database", last.name)) and not arrival.continues(part)
 
 
 def _shares(mine: Duplicates, theirs: Duplicates, first_parts: np.ndarray) -> dict[int, Share]:

@@ -23,6 +23,7 @@ from leidendb.sql.quoting import among
 from leidendb.steps import EARLIEST
 from leidendb.store import kept_columns, log, source_records
 from leidendb.store.commit_records import Advance
+from leidendb.store.forgotten import Forgotten
 from leidendb.store.layout import File
 from leidendb.store.source_records import Part
 from leidendb.store.transaction import Transaction
@@ -49,7 +50,7 @@ class Readmission:
         self._transaction, self._advances = transaction, advances
         self._parts = {part.source_id: part for part in parts}
 
-    def readmit(self) -> int:
+    def readmit(self, forgotten: Forgotten) -> int:
         """Moves the rows that can be taken now into the log, and counts them."""
         files = self._transaction.files_of("rejected")
         waiting = {file: rows for file in files if len(rows := self._waiting(file))}
@@ -64,7 +65,7 @@ class Readmission:
         freed = count_by_source(rows := rows.filter(taken))
         self.admitted.add("log", rows := self._without_skipped(rows))
         self.admitted.flush()
-        added = count_by_source(rows) - self.admitted.remove_known_keys()
+        added = count_by_source(rows) - self.admitted.remove_known_keys(forgotten)
         rejected = {source_id: -count for source_id, count in freed.items()}
         source_records.recount(
             self._transaction, rows=added, rejected_rows=rejected, repeated_rows=freed - added

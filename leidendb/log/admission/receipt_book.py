@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from leidendb.sources.protocol import Receipt, ends_of
 from leidendb.steps import now
 from leidendb.store import source_records
 from leidendb.store.catalog import Database
+from leidendb.store.forgotten import Forgotten
 from leidendb.store.source_records import Part, Survey
 from leidendb.store.transaction import Transaction
 
@@ -29,6 +30,8 @@ class Arrival:
     follows: Receipt | None = None  # of the content that it begins with
     restores: bool = False  # it is read from its start again, to fill the holes up to `follows`
     stands_for: int | None = None  # when the source was read whose place it takes
+    on_overlap: str | None = None
+    finds: list[Part] = field(default_factory=list)  # the parts whose lost rows it reads again
     reduced: bool = False
     keyed: bool = False
     span: tuple[int, int] | None = None  # of its sound rows
@@ -58,8 +61,10 @@ class ReceiptBook:
         self._transaction = transaction
         self._filed: dict[str, list[Receipt]] = defaultdict(list)
         self._layouts: dict[frozenset[str], dict[str, Any] | None] = {}  # the newest, by the ends' columns
+        self.forgotten = transaction.recall("forgotten", lambda: Forgotten.read(self.database))
+        transaction.remember("forgotten", self.forgotten)
         survey = transaction.recall("sources", lambda: source_records.survey(self.database))
-        self.first_new, self.any_reduced, self._holes = survey
+        self.first_new, self.any_reduced, self._holes, self.any_lost = survey
         self._seen = transaction.recall("seen", self._marks) if transaction.is_warm else None
 
     @property
@@ -76,6 +81,11 @@ class ReceiptBook:
     def parts(self, after: int = 0, **filters: object) -> list[Part]:
         """Of the stored sources."""
         return source_records.parts(self.database, after, **filters)
+
+    def parts_by(self, field: str, text: str, after: int = 0, **filters: object) -> list[Part]:
+        """By `name` or `path`, as it was before any id in it was forgotten."""
+        spellings = map(type(text), self.forgotten.as_stored(text))
+        return sorted({part for one in spellings for part in self.parts(after, **{field: one}, **filters)})
 
     def stored_receipts(self, **filters: object) -> list[Receipt]:
         """Newest first."""
@@ -103,7 +113,11 @@ class ReceiptBook:
 
     def add(self, arrival: Arrival, receipt: Receipt, stamp: str | None) -> None:
         arrival.receipt = replace(
-            receipt, source_id=arrival.source_id, first_part=arrival.first_part, stamp=stamp
+            receipt,
+            source_id=arrival.source_id,
+            first_part=arrival.first_part,
+            name=arrival.name,
+            stamp=stamp,
         )
         self.arrivals[arrival.source_id] = arrival
         self._filed[receipt.identity].append(arrival.receipt)
@@ -119,18 +133,26 @@ class ReceiptBook:
         parts += [self.part_of(one) for one in self.arrivals.values() if one.first_part in wanted]
         return [part for part in parts if not part.retracted and part.source_id not in self.retracted]
 
-    def part_of(self, one: Arrival, on_overlap: str | None = None) -> Part:
+    def part_of(self, one: Arrival) -> Part:
         place = one.source_id, one.first_part, self.commit_id, self.now, one.name, one.receipt.kind, one.path
         counts = one.rows, one.repeated_rows
-        return Part(*place, *counts, one.reduced, one.keyed, on_overlap, one.source_id in self.retracted)
+        return Part(*place, *counts, one.reduced, one.keyed, one.on_overlap, one.source_id in self.retracted)
 
-    def save(self, on_overlap: str | None) -> None:
+    def save(self) -> None:
         transaction = self._transaction
         self._remember()
-        if new := self.arrivals.values():
-            source_records.add(
-                transaction, [(self.part_of(one, on_overlap), one.receipt, one.rejected_rows) for one in new]
+        new = [
+            (
+                self.part_of(one),
+                source_records.scrubbed(one.receipt, self.forgotten.scrubbed),
+                one.rejected_rows,
             )
+            for one in self.arrivals.values()
+        ]
+        if new:
+            source_records.add(transaction, new)
+        if found := [part.source_id for one in self.arrivals.values() for part in one.finds]:
+            source_records.mark_found(transaction, found)
         if self.retracted:
             source_records.retract(transaction, self.retracted)
         for one in self.arrivals.values():
@@ -143,7 +165,7 @@ class ReceiptBook:
         arrivals = self.arrivals.values()
         if not any(one.first_part in self._holes for one in arrivals):
             reduced = self.any_reduced or any(one.reduced for one in arrivals)
-            survey = Survey(self.first_new + len(arrivals), reduced, self._holes)
+            survey = Survey(self.first_new + len(arrivals), reduced, self._holes, self.any_lost)
             self._transaction.remember("sources", survey)
         if self._seen is not None:
             self._seen.update(

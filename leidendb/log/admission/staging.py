@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from leidendb.store import kept_columns, log
 from leidendb.store.files import FileAccess
+from leidendb.store.forgotten import Forgotten, any_hidden
 from leidendb.store.layout import KINDS, File
 from leidendb.store.transaction import Transaction
 
@@ -77,7 +78,7 @@ class Staging(FileAccess):
         rows = rows.append_column("content", content).append_column("reason", pa.repeat(reason, len(rows)))
         self.add("rejected", rows)
 
-    def remove_known_keys(self) -> Counter[int]:
+    def remove_known_keys(self, forgotten: Forgotten) -> Counter[int]:
         """The first line to arrive with a key counts, with all its rows. Returns how many went, by source."""
         repeated: Counter[int] = Counter()
         earlier = self.stored
@@ -86,11 +87,7 @@ class Staging(FileAccess):
             place = self.files.index(file)
             if rows["key"].null_count < len(rows):
                 firsts = self.positions(
-                    rows,
-                    f"""WITH known AS (
-                        SELECT key FROM {self.scan(earlier + self.files[:place])} SEMI JOIN arriving USING (key))
-                    SELECT position FROM arriving ANTI JOIN known USING (key) WHERE key IS NOT NULL
-                    QUALIFY rank() OVER (PARTITION BY key ORDER BY source_id, line) = 1""",
+                    rows, _first_with_key(self.scan(earlier + self.files[:place]), rows, forgotten)
                 )
                 repeated += count_by_source(self.remove(file, ~firsts & np.array(rows["key"].is_valid())))
         return repeated
@@ -103,6 +100,18 @@ class Staging(FileAccess):
         database.unregister("arriving")
         picked[positions] = True
         return picked
+
+
+def _first_with_key(stored: str, arriving: pa.Table, forgotten: Forgotten) -> str:
+    """A key that held a forgotten id is stored as its hash, which may meet the key itself in another row."""
+    hashed = forgotten.hidden_key_sql() if forgotten.entries else "key"
+    known = f"SELECT {hashed} AS id FROM {stored} SEMI JOIN arriving USING (key)"
+    if forgotten.entries:
+        stored_id = hashed if any_hidden(arriving["key"]) else "key"  # hashing the whole log is slow
+        known += f" UNION SELECT id FROM (SELECT {stored_id} AS id FROM {stored}) SEMI JOIN new USING (id)"
+    return f"""WITH new AS (SELECT *, {hashed} AS id FROM arriving), known AS ({known})
+        SELECT position FROM new ANTI JOIN known USING (id) WHERE id IS NOT NULL
+        QUALIFY rank() OVER (PARTITION BY id ORDER BY source_id, line) = 1"""
 
 
 def count_by_source(rows: pa.Table) -> Counter[int]:

@@ -94,9 +94,9 @@ def folded_rows(book: ReceiptBook) -> int:
 
 def repeated_by(arrival: Arrival, book: ReceiptBook, staging: Staging) -> dict[Part, int]:
     """Of the earlier reads of its path. Where rows cannot be compared, all in its span are taken for repeats."""
-    if not (arrival.span and (arrival.reduced or book.any_reduced)):
+    if not (arrival.span and arrival.path and (arrival.reduced or book.any_reduced)):
         return {}
-    parts, repeated = book.parts(path=arrival.path, retracted=False), {}
+    parts, repeated = book.parts_by("path", arrival.path, retracted=False), {}
     summed = [one for one in parts if (one.reduced or arrival.reduced) and not arrival.continues(one)]
     for own in by_first_part(summed).values():
         query = f"""SELECT count(*) FROM {staging.scan(staging.stored)}
@@ -115,11 +115,12 @@ def require_comparable(arrival: Arrival, overlapped: Sequence[Part]) -> None:
         )
 
 
-def require_every_line(arrival: Arrival) -> None:
-    if arrival.reduced:
+def require_lines(arrival: Arrival, held: Sequence[Part]) -> None:
+    """A read that fills holes leaves out the lines that other parts hold, and a sum does not say which those are."""
+    if arrival.reduced or any(part.reduced for part in held):
         raise InputError(
-            "Only some parts of a file were retracted, and Spark cannot leave out the others. "
-            "Retract the whole file, or ingest it without Spark."
+            f"{held[0].name}: only some of its rows were retracted or lost, and the others cannot be left out where "
+            "Spark sums them. Retract the whole file, and ingest it again."
         )
 
 

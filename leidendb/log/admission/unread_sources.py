@@ -23,12 +23,12 @@ def tell(book: ReceiptBook, unread: Sequence[tuple[str, Receipt]]) -> None:
         return
     stored = book.parts(source_id={receipt.source_id for _, receipt in unread})
     parts = {part.source_id: part for part in [*stored, *map(book.part_of, book.arrivals.values())]}
-    retracted, before, copies = [], [], []
+    retracted, before, copies, as_stored = [], [], [], book.forgotten.as_stored
     for name, receipt in dict(unread).items():
         part = parts[receipt.source_id]
         if part.retracted:
             retracted.append(name)
-        elif part.name != storable(name) and part.path != receipt_path(name):
+        elif part.name not in as_stored(storable(name)) and part.path not in as_stored(receipt_path(name)):
             copies.append((name, part))
         elif part.source_id < book.first_new:
             before.append((name, receipt.reading))
@@ -46,10 +46,10 @@ def tell(book: ReceiptBook, unread: Sequence[tuple[str, Receipt]]) -> None:
         logger.info("%s was ingested before (%s). To read it in another way, retract it first.", *before[0])
 
 
-def tell_beginning(arrival: Arrival) -> None:
+def tell_beginning(book: ReceiptBook, arrival: Arrival) -> None:
     """Of a file that begins with all of another. That is usual for a rotated log, and may be chance without times."""
-    follows = arrival.follows
-    if follows and not arrival.restores and follows.position.get("path") != arrival.path:
+    follows, paths = arrival.follows, book.forgotten.as_stored(arrival.path) if arrival.path else [None]
+    if follows and not arrival.restores and follows.position.get("path") not in paths:
         logger.log(
             logging.WARNING if "at" in follows.position["layout"] else logging.INFO,
             "%s: its first %s not read, since source %d had the same.",

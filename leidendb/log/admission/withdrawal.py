@@ -51,7 +51,7 @@ class Withdrawal:
         readmission = Readmission(
             self._staging.transaction, standing, commit_records.advances(book.database, advances)
         )
-        readmitted = readmission.readmit()
+        readmitted = readmission.readmit(book.forgotten)
         first = min(book.retracted, default=book.first_new)
         if later := [part for part in standing if part.repeated_rows and part.source_id > first]:
             logger.warning(

@@ -15,7 +15,14 @@ ALTER TABLE _leidendb.files ADD COLUMN timeline VARCHAR;
 UPDATE _leidendb.files SET timeline = 'main' WHERE kind NOT IN ('log', 'rejected', 'journal', 'retired')
 """
 
+CORRECTIONS = """
+CREATE TABLE _leidendb.advances (
+    commit_id BIGINT, made_at TIMESTAMPTZ, advanced_to TIMESTAMPTZ, in_commit BOOLEAN, retracted_by BIGINT);
+ALTER TABLE _leidendb.sources ADD COLUMN lost_rows BIGINT
+"""
+
 
 def upgrade() -> None:
     op.get_bind().exec_driver_sql(TIMELINES)
     op.execute("ALTER TABLE _leidendb.files ADD COLUMN kept VARCHAR")
+    op.get_bind().exec_driver_sql(CORRECTIONS)

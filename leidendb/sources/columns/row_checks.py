@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from leidendb.sources.chunks import KEPT_CHARACTERS, Chunk, Origin, gather, rejects
+from leidendb.sources.chunks import Chunk, Origin, gather, rejects
 from leidendb.sources.columns.column_layout import Layout
 from leidendb.sources.columns.dates import UNREADABLE, parse_dates, parse_formatted
 from leidendb.sources.columns.id_lists import Positions, gathered, holds_lists, split_ids
@@ -40,6 +40,7 @@ from leidendb.sources.limits import MAX_IDS_IN_A_ROW, MAX_STEP_NUMBER
 from leidendb.sources.options import ReadOptions, flag
 from leidendb.sources.protocol import LASTS, MAX_WEIGHT, MIN_WEIGHT, ROWS
 from leidendb.steps import EARLIEST, LATEST, Calendar, Instants
+from leidendb.store.layout import KEPT_LINE, KEPT_VALUE
 from leidendb.store.row_ops import ADD, CLEAR, REMOVE
 
 _WEIGHT_RULE = "Weights must be above 0; make every row weigh 1 with --ignore weight"
@@ -146,13 +147,13 @@ class _Checker:
         self.good &= ~bad
         reasons: str | Values = reason
         if values is not None:
-            value = pc.utf8_slice_codeunits(as_text(values).filter(bad), 0, 60)
+            value = pc.utf8_slice_codeunits(as_text(values).filter(bad), 0, KEPT_VALUE)
             first, *others = reason.split("{}")
             reasons = pc.binary_join_element_wise(
                 first, *(one for rest in others for one in (value, rest)), ""
             )
         cells = (_as_shown(column) for column in self.chunk.table.columns[:50])
-        fields = [pc.utf8_slice_codeunits(text.filter(bad), 0, KEPT_CHARACTERS) for text in cells]
+        fields = [pc.utf8_slice_codeunits(text.filter(bad), 0, KEPT_LINE) for text in cells]
         content = pc.binary_join_element_wise(*fields, ",")
         for mark in (AN_OBJECT, A_LIST, UNSAVED_FORMULA):
             content = pc.replace_substring(content, mark, mark[1:])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import os
-import re
 import shutil
 import stat
 import sys
@@ -144,8 +143,8 @@ def _read_whole(
     for piece in file.content.pieces():
         digest.update(piece)
     identity = identity_of(f"whole\n{digest.hexdigest()}".encode(), reader.at)
-    same_form = re.compile(re.escape(shown(format.form, 200)) + "[,;]")
-    earlier = [one for one in file.context.receipts(identity) if same_form.search(one.reading)]
+    forms = [f"{form}{end}" for form in file.context.as_stored(shown(format.form, 200)) for end in ",;"]
+    earlier = [one for one in file.context.receipts(identity) if any(form in one.reading for form in forms)]
     if earlier and file.context.resume(earlier[0]):
         return None
     any_rows = False

@@ -47,9 +47,9 @@ class GrowingText:
         history = History(file.context.receipts, self._first_rows(), reader.at)
         found = history.search(self._text.pieces)
         reached = found.matched[-1].position["bytes"] if found.matched else 0
+        paths = file.context.as_stored(file.path) if file.path else [None]
         if any(
-            one.position["bytes"] > reached and one.position.get("path") == file.path
-            for one in history.receipts
+            one.position["bytes"] > reached and one.position.get("path") in paths for one in history.receipts
         ):
             file.require_closed()  # it is being written anew, and half of it would pass for an edit
         known = self._longer_copy(history, found) or (found.matched[-1] if found.matched else None)

@@ -11,12 +11,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from leidendb.errors import StoreError
-from leidendb.results import counted
+from leidendb.results import Commit, counted
 from leidendb.settings import MAIN, Settings
 from leidendb.sql.quoting import literal
 from leidendb.store import catalog, timelines, views
 from leidendb.store.catalog import Database
 from leidendb.store.layout import CATALOG, DATA, File
+from leidendb.store.reading import connect
 from leidendb.store.recovery.saved_rows import SavedRows
 from leidendb.store.recovery.surviving_records import UNREADABLE, Rows, best_records, data_files
 from leidendb.store.transaction.commit_journal import TABLES
@@ -60,7 +61,7 @@ class Salvage:
             self.losses += _shortened([f"{path} is missing or damaged." for path in saved.damaged])
         self.losses += _shortened(shortfalls)
         if self.lost_rows:
-            self.losses.append("To bring lost rows back, ingest their sources again with --on-overlap skip.")
+            self.losses.append("To bring lost rows back, ingest their sources again with the same flags.")
         if self._has_gaps() and not self._is_format_1:
             self.losses.append(
                 "The record of some commits is lost. If they retracted rows or forgot nodes, do that again."
@@ -73,6 +74,14 @@ class Salvage:
                 if not (records.knows(path) or records.is_later(path))
             ]
         )
+
+    def saved_in(self, database: Database, new_root: Path) -> Commit | None:
+        """The commit of an earlier run, if that store holds just what was gathered in `database`."""
+        query = "SELECT source_id, source, rows + rejected_rows, position FROM _leidendb.sources ORDER BY ALL"
+        with connect(new_root) as new:
+            same = new.execute(query).fetchall() == database.execute(query).fetchall()
+            commits = new.execute("SELECT action, versions, rows, rejected_rows FROM commits").fetchall()
+        return Commit(1, *commits[0][1:]) if same and [one[0] for one in commits] == ["recover"] else None
 
     def _has_gaps(self) -> bool:
         records = self._records
@@ -114,25 +123,25 @@ class Salvage:
         rows, rejected, shortfalls = saved.by_source("log"), saved.by_source("rejected"), []
         for source in self._records.tables["sources"]:
             source_id = source["source_id"]
-            lost, lost_rejected = (
-                source["rows"] - rows[source_id],
-                source["rejected_rows"] - rejected[source_id],
-            )
+            had = source["rows"] + (source.get("lost_rows") or 0)  # an earlier recovery may have lost some
+            lost, lost_rejected = had - rows[source_id], source["rejected_rows"] - rejected[source_id]
             if source.get("retracted_by") or max(lost, lost_rejected) <= 0:
                 continue
             database.execute(
-                "UPDATE _leidendb.sources SET rows = ?, rejected_rows = ? WHERE source_id = ?",
-                [rows[source_id], rejected[source_id], source_id],
+                "UPDATE _leidendb.sources SET rows = ?, rejected_rows = ?, lost_rows = ? WHERE source_id = ?",
+                [rows[source_id], rejected[source_id], lost if lost > 0 else None, source_id],
             )
             subject = f"{source['source']} (source {source_id})"
             if lost_rejected > 0:
                 shortfalls.append(f"{subject} lost {counted(lost_rejected, 'rejected row')}.")
             if lost > 0:
                 self.lost_rows += lost
-                shortfalls.append(f"{subject} lost {lost:,} of its {counted(source['rows'], 'row')}.")
-                # The later receipts of a file that grew, or of a database, cover its earlier rows too.
+                advice = " They were summed on Spark, so retract it first." * bool(source["reduced"])
+                shortfalls.append(f"{subject} lost {lost:,} of its {counted(had, 'row')}.{advice}")
+                # A database has one position, which covers the lost rows too.
                 database.execute(
-                    "UPDATE _leidendb.sources SET identity = '', stamp = NULL WHERE first_part = ?",
+                    "UPDATE _leidendb.sources SET stamp = NULL, "
+                    "identity = CASE WHEN kind = 'database' THEN '' ELSE identity END WHERE first_part = ?",
                     [source.get("first_part") or source_id],
                 )
         return shortfalls

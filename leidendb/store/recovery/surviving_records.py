@@ -98,15 +98,17 @@ def _from_journal(root: Path, newest: str, states: dict[str, State], older: Reco
     catalog.require_known_format(root, state.format)
     records = Records(catalog.settings_from(state.settings), files=state.files)
     records.timelines = {name: catalog.settings_from(one) for name, one in (state.timelines or {}).items()}
-    whole = [file.path for file in state.files if file.kind == "journal" and damage.is_whole(root, file)]
-    for name in [*whole, newest]:
+    journals = (file for file in state.files if file.kind == "journal")
+    whole = {file.first: file.path for file in journals if damage.is_whole(root, file)}  # some are kept twice
+    for name in [*whole.values(), newest]:
         for table, rows in commit_journal.read(root / name)[1].items():
             records.tables[table] += rows
-    records.replaced.add(newest)
+    written = {state.written_at}
     while state.parent in states:
-        records.replaced.add(state.parent)
         state = states[state.parent]
+        written.add(state.written_at)
         records.replaced |= {file.path for file in state.files}
+    records.replaced |= {name for name, one in states.items() if one.written_at in written}
     if older and state.parent in {file.path for file in older.files}:
         records.replaced |= {*older.replaced, *(file.path for file in older.files)}
     return records

@@ -227,7 +227,9 @@ class Transaction:
         else:
             rows = commit_journal.stored_rows(self._draft.editor.caught_up(), first)
         entries = commit_journal.entries(self.timelines, self.files, former, rows)
-        self.add_parquet("journal", first, newest, [entries])
+        # A retraction or an advance leaves no file of rows to show for it, so its record is kept twice.
+        for _ in range(2 if rewritten or (tables and "sources" not in tables) else 1):
+            self.add_parquet("journal", first, newest, [entries])
 
     def _manifest_after(self, tables: Mapping[str, pa.Table]) -> Manifest:
         head = self.head

@@ -20,7 +20,7 @@ from leidendb.settings import MAIN, as_text
 from leidendb.store.catalog import Database, TimelineHead, plain_rows
 from leidendb.store.layout import FORMAT_VERSION, KINDS, File
 
-TABLES = ("commits", "sources", "forgotten")  # each has the column commit_id
+TABLES = ("commits", "sources", "forgotten", "advances")  # each has the column commit_id
 ROW_KINDS = ("log", "rejected")  # the files that cannot be computed from others
 _FAN_IN = 8
 

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import socket
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
-from leidendb.errors import StoreLockedError
+from leidendb.errors import StoreError, StoreLockedError
 from leidendb.progress import logger
 from leidendb.store.layout import HOLDER, LOCK
 
@@ -20,8 +22,12 @@ def writer_lock(root: Path, wait: float | None) -> Iterator[None]:
     from filelock import FileLock, Timeout
 
     lock = FileLock(root / LOCK)
-    with suppress(Timeout):
+    try:
         lock.acquire(timeout=0)
+    except (OSError, NotImplementedError) as error:
+        _require_locks(root)
+        if not isinstance(error, Timeout):
+            raise
     if not lock.is_locked and wait != 0:
         logger.info("Waiting for %s to finish writing to %s.", holder(root), root)
         with suppress(Timeout):
@@ -40,6 +46,22 @@ def writer_lock(root: Path, wait: float | None) -> Iterator[None]:
         with suppress(OSError):
             (root / HOLDER).unlink()
         lock.release()
+
+
+def _require_locks(root: Path) -> None:
+    """A file system without locks looks like another writer that never ends."""
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            with (root / LOCK).open("rb") as file:
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno in (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP):
+                raise StoreError(
+                    f"{root} is on a file system that cannot lock files ({error.strerror}), so two writers could "
+                    "not be kept apart. Mount it with locks, or keep the store on a local disk."
+                ) from None
 
 
 def holder(root: Path) -> str:
