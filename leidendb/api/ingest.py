@@ -98,7 +98,7 @@ class IngestMethods(TimelineMethods):
             self._writing(),
             Watched(inputs, reading, stop),
             self._resources,
-            Policy(reading.skip_bad_rows, allow_gaps, reading.on_overlap),
+            Policy(reading, allow_gaps),
             self._calendars if advance else None,
             on_commit,
             stop,

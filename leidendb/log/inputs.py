@@ -24,7 +24,7 @@ def resolve(
     options = dict(options)
     spark, staging = options.pop("spark", None), options.pop("spark_staging", None)
     inputs, read_options = inputs_and_options(root, settings, inputs, options)
-    policy = Policy(read_options.skip_bad_rows, allow_gaps, read_options.on_overlap)
+    policy = Policy(read_options, allow_gaps)
     if spark is not None or any(map(is_spark_frame, inputs)):
         require_spark()
         from leidendb.sources.spark.spark_source import SparkReduction

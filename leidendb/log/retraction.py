@@ -99,7 +99,7 @@ def _parts_of_file(path: Path, book: ReceiptBook, calendar: Calendar) -> list[Pa
         _parts_with_content(FileSource(path, ReadOptions()), book, calendar) if os.path.isfile(path) else []
     )
     if known:
-        meant = [part for part in here if part.first_part == known[0].first_part] or known
+        meant = [part for part in here if part.first_part in {one.first_part for one in known}] or known
     else:
         meant = [part for part in here if part.first_part == here[-1].first_part]
     if others := [part.source_id for part in here if not part.retracted and part not in meant]:
@@ -113,18 +113,32 @@ def _parts_of_file(path: Path, book: ReceiptBook, calendar: Calendar) -> list[Pa
     return meant
 
 
-def _parts_with_content(source: Source, book: ReceiptBook, calendar: Calendar) -> list[Part]:
-    """The parts that a source begins with."""
+def _parts_with_content(
+    source: Source, book: ReceiptBook, calendar: Calendar, done: Sequence[dict[str, str]] = ()
+) -> list[Part]:
+    """The parts that a source begins with, for each choice of ends that it was read with and that is not `done`."""
     known: list[Receipt] = []
+    seen: list[dict[str, str]] = []
+
+    def receipts(identity: str) -> list[Receipt]:
+        found = [one for one in book.receipts(identity) if one.ends not in done]
+        seen.extend(one.ends for one in found)
+        return found
 
     def resume(receipt: Receipt) -> bool:
         known.append(receipt)
         return True
 
+    context = ReadContext(
+        calendar, receipts, lambda _: None, resume, on_overlap="count", as_stored=book.forgotten.as_stored
+    )
     with suppress(InputError):  # the flags that it was read with are not given here
-        next(
-            source.read(ReadContext(calendar, book.receipts, lambda _: None, resume, on_overlap="count")),
-            None,
-        )
-    parts = book.parts(first_part=[receipt.first_part for receipt in known])
-    return [part for part in parts if part.source_id <= known[0].source_id]
+        next(source.read(context), None)
+    if not known:
+        return []
+    parts = [
+        part for part in book.parts(first_part=known[0].first_part) if part.source_id <= known[0].source_id
+    ]
+    if any(ends != known[0].ends for ends in seen):
+        parts += _parts_with_content(source, book, calendar, [*done, known[0].ends])
+    return parts

@@ -127,8 +127,7 @@ def is_next(at: object) -> bool:
 
 def ends_of(receipt: Receipt) -> set[str]:
     """The names of the columns that were read as src and dst."""
-    columns = receipt.position.get("layout", {}).get("columns", {})
-    return {columns[role] for role in ("src", "dst") if role in columns}
+    return {name for role, name in receipt.ends.items() if role in ("src", "dst")}
 
 
 def identity_of(data: bytes, at: int | None) -> str:

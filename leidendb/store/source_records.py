@@ -66,6 +66,12 @@ class Receipt:
     stamp: str | None = field(default=None, compare=False)
     lacking: bool = field(default=False, compare=False)  # rows that it covers were retracted
 
+    @property
+    def ends(self) -> dict[str, str]:
+        """The columns that were read as src, dst, dst2 and so on, by role."""
+        columns = self.position.get("layout", {}).get("columns", {})
+        return {role: name for role, name in columns.items() if role.startswith(("src", "dst"))}
+
 
 class Survey(NamedTuple):
     next_id: int
@@ -141,8 +147,18 @@ def add(transaction: Transaction, new: Sequence[tuple[Part, Receipt, int]]) -> N
         | {"identity": receipt.identity, "stamp": receipt.stamp, "position": _as_text(receipt.position)}
         for part, receipt, rejected in new
     ]
+    for _, receipt, _ in new:
+        if receipt.kind == "database":
+            _drop_earlier_positions(transaction, receipt)
     read_at = pa.array([part.read_at for part, _, _ in new], TIME)
     transaction.insert("sources", pa.Table.from_pylist(rows).append_column("read_at", read_at))
+
+
+def _drop_earlier_positions(transaction: Transaction, new: Receipt) -> None:
+    """A database's position replaces the one before. Kept, they would slow every later commit."""
+    alike = receipts(transaction.database, identity=new.identity, name=new.name)
+    ids = among(one.source_id for one in alike if {*one.ends.values()} == {*new.ends.values()})
+    transaction.run(f"UPDATE _leidendb.sources SET identity = '', position = '{{}}' WHERE source_id {ids}")
 
 
 def retract(transaction: Transaction, source_ids: Collection[int]) -> None:

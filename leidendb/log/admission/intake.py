@@ -19,6 +19,8 @@ from leidendb.log.admission.withdrawal import Withdrawal
 from leidendb.progress import logger, progress
 from leidendb.results import counted
 from leidendb.sources import scanned_files
+from leidendb.sources.columns.same_ends import has_ends
+from leidendb.sources.options import ReadOptions
 from leidendb.sources.protocol import Batch, LogView, ReadContext, Receipt, Source, Sources, StoreCalendar
 from leidendb.sql.quoting import among
 from leidendb.store.commit_records import Change
@@ -29,17 +31,21 @@ from leidendb.store.transaction import Transaction
 
 @dataclass(frozen=True)
 class Policy:
-    """What to do with doubtful rows."""
+    """What the caller said about the rows of an ingest."""
 
-    skip_bad_rows: bool = False
+    options: ReadOptions
     allow_gaps: bool = False
-    on_overlap: str | None = None
 
 
 class Intake:
     def __init__(self, transaction: Transaction, policy: Policy, tell_readings: bool = True) -> None:
         self.book, self.staging = ReceiptBook(transaction), Staging(transaction)
-        self._policy, self._tell_readings = policy, tell_readings
+        self._options, self._allow_gaps, self._tell_readings = (
+            policy.options,
+            policy.allow_gaps,
+            tell_readings,
+        )
+        self._fits = partial(has_ends, given=policy.options.columns)
         self._calendar = StoreCalendar(transaction.settings, transaction.head.last_time)
         self._scanned = scanned_files.stamps_in(summed_rows.summed_receipts(self.book, kind="frame"))
         self._unread: list[tuple[str, Receipt]] = []  # each with the receipt of its content
@@ -48,7 +54,7 @@ class Intake:
     def take(self, sources: Sources) -> Change | None:
         with sources(self._view()) as prepared:
             stamps = [source.stamp() for source in prepared]
-            unchanged = self.book.by_stamp(stamps)
+            unchanged = self.book.by_stamp(stamps, self._fits)
             for source, stamp in zip(prepared, stamps, strict=True):
                 if (known := unchanged.get(stamp)) and not (known.lacking and source.named):
                     self._unread.append((source.name, known))
@@ -88,25 +94,31 @@ class Intake:
     @cached_property
     def _checks(self) -> TimeChecks:
         """Against the log as it is when a time is first judged."""
-        return TimeChecks(self.staging, self.book, self._policy.skip_bad_rows, self._policy.allow_gaps)
+        return TimeChecks(self.staging, self.book, self._options.skip_bad_rows, self._allow_gaps)
 
     def _view(self) -> LogView:
-        current, spans = self.staging.transaction, partial(summed_rows.spans, self.staging)
-        known = current.settings, current.head.last_time, self.staging.scratch, self.book.stored_receipts
-        return LogView(*known, lambda: self._checks.cutoff, lambda rows: self._checks.judge(rows), spans)
+        return LogView(
+            self.staging.transaction.settings,
+            self.staging.transaction.head.last_time,
+            self.staging.scratch,
+            lambda: [*filter(self._fits, self.book.stored_receipts())],
+            lambda: self._checks.cutoff,
+            lambda clusters: self._checks.judge(clusters),
+            partial(summed_rows.spans, self.staging),
+        )
 
     def _read(self, source: Source, stamp: str | None) -> None:
         book, self._held_lines = self.book, None
         arrival = Arrival(book.first_new + len(book.arrivals), reduced=source.summed_rows is not None)
-        arrival.on_overlap = self._policy.on_overlap
+        arrival.on_overlap = self._options.on_overlap
         resume = partial(self._resume, arrival, source)
         context = ReadContext(
             self._calendar,
-            book.receipts,
+            lambda identity: [*filter(self._fits, book.receipts(identity))],
             logger.warning,
             resume,
             book.last_layout,
-            self._policy.on_overlap,
+            self._options.on_overlap,
             book.forgotten.as_stored,
         )
         first_fault = None
@@ -206,7 +218,7 @@ class Intake:
 
     def _refuse_if_all_new(self, arrival: Arrival, fault: str) -> None:
         """A receipt would keep a retry with the right flags from reading it. A log may well grow by a bad line."""
-        if self._policy.skip_bad_rows and (arrival.follows is None or arrival.restores):
+        if self._options.skip_bad_rows and (arrival.follows is None or arrival.restores):
             raise InputError(
                 f"{arrival.name}: every row is bad, so nothing of it was stored ({fault.rstrip('.')}). "
                 "Correct it or its flags, and ingest it again; --dry-run shows how it is read."

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -99,9 +99,15 @@ class ReceiptBook:
         stored = self.stored_receipts(identity=identity) if self._may_know(identity) else []
         return self._filed.get(identity, [])[::-1] + stored
 
-    def by_stamp(self, stamps: Sequence[str | None]) -> dict[str | None, Receipt]:
+    def by_stamp(
+        self, stamps: Sequence[str | None], fits: Callable[[Receipt], bool]
+    ) -> dict[str | None, Receipt]:
         known = [stamp for stamp in stamps if self._may_know(stamp)]
-        return {one.stamp: one for one in reversed(self.stored_receipts(stamp=known))} if known else {}
+        return (
+            {one.stamp: one for one in reversed(self.stored_receipts(stamp=known)) if fits(one)}
+            if known
+            else {}
+        )
 
     def last_layout(self, src: str, dst: str) -> dict[str, Any] | None:
         """How the newest source was read whose ends were in these two columns."""

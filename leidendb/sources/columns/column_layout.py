@@ -80,6 +80,7 @@ class Layout:
     null_ids: list[str] | None = None
     numbered: str | None = None  # the ends that hold hardly anything but numbers, among which NA is refused
     zero_is_no_edge: bool = False  # as in a matrix; elsewhere a weight of 0 is a fault
+    places: dict[str, int] | None = None  # of the ends' columns, by name and counted from 1
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -116,6 +117,8 @@ class Layout:
         )
         ends = ("src", *layout.dsts)
         given = {role: prefix for role in ends if (prefix := options.prefix_of(role)) is not None}
+        columns = (layout.columns[role] for role in ends)
+        layout = replace(layout, places={name: names.index(name) + 1 for name in columns if name in names})
         return layout.with_prefixes(self.prefixes | layout.prefixes_as_in(self) | given)
 
     @property

@@ -39,9 +39,6 @@ from leidendb.store.transaction.lock import writer_lock
 
 T = TypeVar("T")
 Parameters = Sequence[object] | Mapping[str, object]
-# A database's position replaces the one before. Kept, they would slow every later commit.
-_FORGET_POSITION = """UPDATE _leidendb.sources SET identity = '', position = '{}'
-    WHERE kind = $kind AND source = $source AND identity = $identity"""
 
 
 @dataclass(frozen=True)
@@ -152,8 +149,6 @@ class Transaction:
     def insert(self, table: str, rows: pa.Table) -> None:
         self._rows[table].append(rows)
         editor = self._draft.editor
-        if table == "sources" and (positions := _database_positions(rows)):
-            editor.change(lambda database: database.executemany(_FORGET_POSITION, positions))
         if statement := catalog.short_insertion(table, rows):
             editor.run(statement)
         else:
@@ -338,11 +333,6 @@ def _started(root: Path, draft: Draft, resources: Resources) -> Transaction:
     if lost := [file for file in current.missing if file.kind == "log"]:
         raise damage.error(root, lost)
     return current
-
-
-def _database_positions(sources: pa.Table) -> list[dict[str, str]]:
-    rows = sources.select(["kind", "source", "identity"]).to_pylist()
-    return [row for row in rows if row["kind"] == "database" and row["identity"]]
 
 
 def _is_vacant(root: Path) -> bool:

@@ -32,6 +32,9 @@ class _DryTransaction(Transaction):
     def insert(self, table: str, rows: pa.Table) -> None:
         """Its catalog is the published one."""
 
+    def run(self, *statements: str) -> None:
+        """Likewise."""
+
 
 @contextmanager
 def dry_transaction(root: Path, settings: Callable[[], Settings]) -> Iterator[Transaction]:
