@@ -147,7 +147,7 @@ class Readmission:
             file for file in self.admitted.stored if file.first <= times.max() and file.last >= times.min()
         ]
         repeats = self.admitted.positions(
-            rows.drop_columns("position"),
+            rows,
             f"""WITH copies AS (
                 SELECT *, row_number() OVER (PARTITION BY {_EQUAL}, source_id ORDER BY position) AS copy FROM (
                     SELECT {_EQUAL}, source_id, position FROM arriving UNION ALL
