@@ -25,6 +25,7 @@ from leidendb.results import (
     ConfirmedEvent,
     EventFeed,
     Preview,
+    Publication,
     Recovery,
     Status,
 )
@@ -51,6 +52,7 @@ __all__ = [
     "InputError",
     "LeidenDBError",
     "Preview",
+    "Publication",
     "Recovery",
     "Settings",
     "SettingsError",

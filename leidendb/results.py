@@ -164,6 +164,19 @@ class Compaction:
 
 
 @dataclass(frozen=True)
+class Publication:
+    """The outcome of `publish`."""
+
+    commit_id: int  # that the mirror now shows; 0 if the store has none yet
+    rows: int  # that were sent
+
+    def __str__(self) -> str:
+        if not self.commit_id:
+            return "The store has no commit yet, so nothing was published."
+        return f"The mirror shows commit {self.commit_id}; {counted(self.rows, 'row')} sent."
+
+
+@dataclass(frozen=True)
 class Recovery:
     """The outcome of `recover`."""
 

@@ -112,6 +112,11 @@ def test_the_examples_of_timelines(beside_examples, capsys):
     assert "with 10 members" in capsys.readouterr().out
 
 
+def test_the_example_of_publishing(beside_examples):
+    follow("docs/publishing.md")
+    assert Path("mirror.db").is_file()
+
+
 def test_the_example_of_the_engine(capsys):
     follow("docs/engine.md")
     assert capsys.readouterr().out.splitlines() == re.findall(r"(?m)^print.*# (.*)", page("docs/engine.md"))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack, overload
 
 from leidendb.api.handle import ReadHandle, StrPath
 from leidendb.api.keywords import ReportKeywords
+from leidendb.results import Publication
 
 if TYPE_CHECKING:
     from leidendb.report.notebook import Report
@@ -68,6 +69,15 @@ class ExportMethods(ReadHandle):
                 self._address, path, at, format, bool(spreadsheet or entities or relationships)
             )
         return export(self._address, path, at, format, spreadsheet, entities, relationships)
+
+    def publish(self, url: Any, *, schema: str | None = None, replace: bool = False) -> Publication:
+        """Brings a mirror of the relations in another database up to the newest commit, in one transaction.
+
+        `url` is SQLAlchemy's, or an Engine. With `replace`, it takes over a mirror of another store or timeline.
+        """
+        from leidendb.export.mirror import publish
+
+        return publish(self._address, url, schema, bool(replace))
 
     def to_networkx(self, at: datetime | date | str | None = None) -> Any:
         """The graph as of `at`, or the newest, with the attributes `community` and `weight`."""

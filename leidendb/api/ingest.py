@@ -6,6 +6,7 @@ import logging
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from datetime import date, datetime, timedelta
+from functools import partial
 from threading import Event
 from typing import Any, Literal, Unpack, overload
 
@@ -74,12 +75,15 @@ class IngestMethods(TimelineMethods):
         allow_gaps: bool = False,
         on_event: Callable[[ConfirmedEvent], object] | None = None,
         timeline: str = MAIN,
+        publish: Any = None,
+        schema: str | None = None,
         **options: Unpack[ReadKeywords],
     ) -> None:
         """Ingests what is new, at once and then on a schedule, until `stop` is set. Takes the options of `ingest`.
 
         A bad source or a failed write does not end it, but is logged once as a warning of the logger `leidendb`.
         `on_event` gets each event of `timeline` that is confirmed from now on, once its version has closed.
+        With `publish`, a URL or an Engine, that timeline is mirrored there after each commit.
         """
         from leidendb.log.admission.intake import Policy
         from leidendb.log.inputs import inputs_and_options
@@ -91,7 +95,9 @@ class IngestMethods(TimelineMethods):
         schedule, stop = Schedule(every, cron, self.settings.timezone), stop or Event()
         inputs, reading = inputs_and_options(self.path, self.settings, sources, options)
         announced = self.timeline(timeline)
-        if on_event and upgrade_advice(self._reading()):
+        if schema is not None and publish is None:
+            raise SettingsError("--schema says where to publish. Add --publish URL, or leave it out.")
+        if (on_event or publish) and upgrade_advice(self._reading()):
             self._writing().migrate(self._resources)
         Watch(
             self.path,
@@ -103,6 +109,7 @@ class IngestMethods(TimelineMethods):
             on_commit,
             stop,
             on_event and Announcer(announced._reading, on_event),
+            None if publish is None else partial(announced.publish, publish, schema=schema),
         ).run(schedule)
 
     def _calendars(self) -> list[Calendar]:

@@ -54,6 +54,9 @@ def _setting_flag(name: str, metavar: str | None, text: str) -> Callable[[Comman
 
 
 store_argument = click.argument("path", metavar="STORE")
+schema_flag = click.option(
+    "--schema", metavar="NAME", help="The schema of the mirror. Default: the connection's own."
+)
 timeline_flag = click.option(
     "--timeline", default="main", metavar="NAME", help="The timeline to read. Default: main."
 )

@@ -82,6 +82,20 @@ def export(path: str, output: str, timeline: str, **options: Any) -> None:
 
 
 @click.command()
+@flags.store_argument
+@click.argument("url")
+@flags.schema_flag
+@click.option("--replace", is_flag=True, help="Take over a mirror of another store or timeline.")
+@flags.timeline_flag
+def publish(path: str, url: str, timeline: str, **options: Any) -> None:
+    """Mirror the history as plain tables in PostgreSQL, MySQL or SQLite.
+
+    One transaction brings the mirror to the newest commit, and sends only what changed.
+    """
+    logger.info("%s", leidendb.open(path).timeline(timeline).publish(url, **options))
+
+
+@click.command()
 @click.argument("path", metavar="[STORE]", default="demo")
 def demo(path: str) -> None:
     """Ingest a synthetic story, show what was found, and write a report.

@@ -32,8 +32,15 @@ _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 @click.option("--json", "as_json", is_flag=True, help="Log each commit as a line of JSON on standard output.")
 @click.option("--events", is_flag=True, help="Log each confirmed event as a line too.")
 @click.option(
-    "--timeline", default="main", metavar="NAME", help="The timeline of those events. Default: main."
+    "--timeline",
+    default="main",
+    metavar="NAME",
+    help="The timeline for --events and --publish. Default: main.",
 )
+@click.option(
+    "--publish", metavar="URL", help="Keep a mirror in this database current, as the command publish does."
+)
+@flags.schema_flag
 @flags.setting_flags
 @read_flags
 @flags.database_flags

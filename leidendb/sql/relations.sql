@@ -93,6 +93,17 @@ COMMENT ON COLUMN main.communities.size IS 'Its members in the newest version; 0
 COMMENT ON COLUMN main.communities.peak_size IS 'The most members that it ever had.';
 COMMENT ON COLUMN main.communities.established IS 'The version by which it had been solid in settle versions; NULL if never.';
 
+CREATE OR REPLACE VIEW main.current_communities AS
+SELECT community, stats.size, internal_weight, volume, born, established
+FROM _leidendb.stats JOIN main.communities USING (community) WHERE valid_to IS NULL;
+COMMENT ON VIEW main.current_communities IS 'The communities that have members in the newest version, which is open.';
+COMMENT ON COLUMN main.current_communities.community IS 'Its lasting id.';
+COMMENT ON COLUMN main.current_communities.size IS 'Its members.';
+COMMENT ON COLUMN main.current_communities.internal_weight IS 'The weight of the edges inside it, each counted once.';
+COMMENT ON COLUMN main.current_communities.volume IS 'The sum of the weighted degrees of its members.';
+COMMENT ON COLUMN main.current_communities.born IS 'The first version in which it had members.';
+COMMENT ON COLUMN main.current_communities.established IS 'As in communities; NULL if it is not established.';
+
 CREATE OR REPLACE VIEW main.community_stats AS
 SELECT community, valid_from, valid_to, size, internal_weight, volume FROM _leidendb.stats;
 COMMENT ON VIEW main.community_stats IS 'The size and weight of each community. A row is written only when one of them changes.';

@@ -38,6 +38,8 @@ class Watch:
     on_commit: Callable[[Commit], object] | None
     stop: Event
     on_change: Callable[[], object] | None = None  # after any commit, another writer's too
+    publish: Callable[[], object] | None = None
+    _is_published: bool = False
     _reports: Reports = field(default_factory=Reports)
     _advanced_to: int | None = None
 
@@ -64,6 +66,18 @@ class Watch:
             self._reports.update("store", f"{error} The watch goes on.")
         else:
             self._reports.update("store")
+        self._publish()
+
+    def _publish(self) -> None:
+        """A mirror that is down holds no ingest back, and catches up at a later look."""
+        if self.publish and not self._is_published:
+            try:
+                self.publish()
+            except StoreError as error:
+                self._reports.update("mirror", f"{error} The watch goes on.")
+            else:
+                self._reports.update("mirror")
+                self._is_published = True
 
     def _ingest(self, attempts: list[Attempt]) -> None:
         """One commit for all, since each commit of old rows is a replay."""
@@ -119,6 +133,7 @@ class Watch:
         with explained(self.root):
             if not self._newest.has_changed():
                 return
+        self._is_published = False
         if self._newest.was_replaced:
             self.sources.forget()
             self._advanced_to = None

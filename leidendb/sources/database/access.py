@@ -15,7 +15,7 @@ from urllib.parse import quote, quote_plus, unquote
 
 import sqlalchemy as sa
 
-from leidendb.errors import InputError, LeidenDBError, SettingsError, SourceUnavailableError
+from leidendb.errors import InputError, LeidenDBError, SettingsError, SourceUnavailableError, StoreError
 from leidendb.sources.columns.values import shown
 from leidendb.sources.database import backends
 
@@ -40,12 +40,12 @@ _CANCEL_SECONDS = 1
 class Access:
     """`address` tells databases apart, and is safe to show and to store."""
 
-    def __init__(self, given: Any) -> None:
+    def __init__(self, given: Any, writing: bool = False) -> None:
         url = given.url if isinstance(given, sa.Engine) else _parsed(given)
         self._file = _sqlite_file(url)
         self._secrets = _secrets(url)
         self.address = _address(url if self._file is None else url.set(database=str(self._file), query={}))
-        self._engine = given if isinstance(given, sa.Engine) else self._new_engine(url)
+        self._engine = given if isinstance(given, sa.Engine) else self._new_engine(url, writing)
         self._driver: Any = None
         self.is_nameless = not (url.host or url.database or url.query)  # as for an engine with `creator=`
 
@@ -110,13 +110,31 @@ class Access:
         finally:
             failure.__context__ = None  # crash reporters would find the password in the driver's error
 
-    def _new_engine(self, url: sa.URL) -> sa.Engine:
+    @contextmanager
+    def transaction(self) -> Iterator[sa.Connection]:
+        """To write in. It is a real one, even on a caller's engine that commits each statement."""
+        try:
+            with self._engine.connect() as connection:
+                level = "SERIALIZABLE" if connection.dialect.name == "sqlite" else "READ COMMITTED"
+                if connection.dialect.name in ("sqlite", "postgresql", *backends.MYSQL):
+                    connection.execution_options(isolation_level=level)
+                with connection.begin():
+                    yield connection
+            return
+        except sa.exc.SQLAlchemyError as error:
+            cause = self._described(error)
+        raise StoreError(  # out here, since crash reporters would find the password in the driver's error
+            f"{self.address} cannot be written: {cause}. It still shows a whole commit. "
+            "Check the URL, the server and the user's rights, then try again."
+        )
+
+    def _new_engine(self, url: sa.URL, writing: bool) -> sa.Engine:
         if url.drivername == "postgresql":  # SQLAlchemy 2.0 and 2.1 each insist on a driver of their own
             installed = next(filter(find_spec, ("psycopg", "psycopg2")), "psycopg")
             url = url.set(drivername=f"postgresql+{installed}")
         try:
             if self._file is not None:
-                settings = {**url.query, "uri": "true", "mode": "ro"}
+                settings = {**url.query, "uri": "true", "mode": "rwc" if writing else "ro"}
                 url = url.set(database=f"file:{quote(os.fsencode(self._file))}", query=settings)
             elif url.get_driver_name() in ("psycopg", "psycopg2"):
                 url = url.set(query={**_LIBPQ_PATIENCE, **url.query})

@@ -72,7 +72,9 @@ class Position:
             "seen": base64.b64encode(b"".join(self.seen.elements())).decode(),
             "landmarks": [[row, _saved(cursor), mark.hex()] for row, cursor, mark in self.landmarks or ()],
             "stretches": [[_saved(low), _saved(high), rows] for low, high, rows in self.stretches],
-            "transactions": self.transactions and [[name, _saved(low)] for name, low in self.transactions],
+            "transactions": None
+            if self.transactions is None
+            else [[name, _saved(low)] for name, low in self.transactions],
         }
 
     @classmethod
