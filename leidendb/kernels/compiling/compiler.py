@@ -20,8 +20,11 @@ def machine_code(kernel: Any, form: Form) -> bytes:
     name = f"enter_{os.urandom(8).hex()}"  # all kernels of a process share one table of names
     with global_compiler_lock, jit_enabled():
         kernel.dispatcher.compile(signature := argument_types(form, Span))
-        module = entry_point(kernel.dispatcher.overloads[signature], name)
-        module.link_in(llvm.parse_assembly(kernel.dispatcher.inspect_llvm(signature)))
+        compiled = kernel.dispatcher.overloads[signature]
+        module = entry_point(compiled, name)
+        # Not by way of its text, in which LLVM 15 cuts long labels short and then confuses them.
+        module.link_in(compiled.library._get_module_for_linking(), preserve=True)
+        module.verify()  # the optimiser would crash on what is malformed, and nothing could fall back
         _optimise(module, name, machine := target_machine())
         return f"{name} {' '.join(_outside_symbols(module))}\n".encode() + machine.emit_object(module)
 
