@@ -139,6 +139,7 @@ def _as_line(row):
     return f"{time:%FT%TZ},{src or ''},{dst or ''},{weight or ''},{op}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 16))]
 )

@@ -189,6 +189,7 @@ def test_the_example_redoes_only_the_summaries_above_a_change(capsys):
     assert counts == [f"{count} of 8 summaries written." for count in (8, 2, 0)]
 
 
+@pytest.mark.slow
 def test_forgetting_a_node_changes_the_fingerprints_that_held_it_and_nothing_else(tmp_path):
     store = leidendb.create(tmp_path / "store", max_size=5, window="3d")
     store.ingest(table(nested_rows(7, days=6)))

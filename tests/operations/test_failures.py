@@ -69,7 +69,7 @@ def failing_call(failing):
         yield calls
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @EACH_CHANGE
 def test_a_failure_at_every_write_sync_and_rename(original, tmp_path, name):
     change, unbroken = CHANGES[name], copy_of(original, tmp_path / "unbroken")

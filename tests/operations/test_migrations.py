@@ -31,7 +31,9 @@ def upgrade():
     op.execute("UPDATE _leidendb.commits SET note = 'migrated'")
 """
 NOTES = "SELECT note FROM _leidendb.commits ORDER BY commit_id"
-EVERY_FORMAT = pytest.mark.parametrize("name", [f"format_{number}" for number in range(1, NEXT)])
+EVERY_FORMAT = pytest.mark.parametrize(
+    "name", [f"format_{number}" for number in range(FORMAT_VERSION, 0, -1)]
+)
 
 
 @pytest.fixture
@@ -115,6 +117,7 @@ def test_an_upgrade_that_fails_changes_nothing(old, next_release):
     assert stored_format(old.path) == NEXT and leftovers(old.path) == []
 
 
+@pytest.mark.slow_after_first
 @EVERY_FORMAT
 def test_a_store_of_each_format_opens_whole_and_goes_on(tmp_path, name):
     store = leidendb.open(shutil.copytree(FIXTURES / name, tmp_path / "store"))

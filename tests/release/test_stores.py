@@ -30,7 +30,7 @@ def test_a_reader_finds_what_the_release_wrote(release, path):
     assert_history(leidendb.open(path, threads=1), released(release, "history"))
 
 
-@pytest.mark.parametrize("checkpoints", [True, False])
+@pytest.mark.parametrize("checkpoints", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_it_goes_on_as_under_the_newest_release(release, path, checkpoints):
     if not checkpoints:
         shutil.rmtree(path / "checkpoints")

@@ -39,6 +39,7 @@ def store(tmp_path):
     return store
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("row", [remove(day(0, 5), "b", "a"), remove(day(0, 8), "a", "b"), clear(day(1, 6))])
 def test_a_remove_or_clear_among_summed_adds_is_refused(store, row):
     before = history(store)

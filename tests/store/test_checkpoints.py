@@ -1,5 +1,3 @@
-import shutil
-
 import pytest
 
 import leidendb
@@ -9,16 +7,11 @@ from tests.streams import add, day, history, random_rows, table
 ROWS = random_rows(2, count=1_500, days=60)
 
 
-@pytest.fixture(scope="module")
-def original(tmp_path_factory):
-    with leidendb.create(tmp_path_factory.mktemp("checkpoints") / "store", window="5d") as store:
-        store.ingest(table(ROWS))
-    return store.path
-
-
 @pytest.fixture
-def store(original, tmp_path):
-    return leidendb.open(shutil.copytree(original, tmp_path / "store"))
+def store(tmp_path):
+    store = leidendb.create(tmp_path / "store", window="5d")
+    store.ingest(table(ROWS))
+    return leidendb.open(store.path)
 
 
 @pytest.fixture

@@ -95,6 +95,7 @@ def test_after_any_mix_of_changes(tmp_path, seed):
     assert model.store.check(samples=1).faults == []
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("rows_too", [False, True])
 def test_a_forgotten_id_is_in_no_timeline(tmp_path, rows_too):
     rows = random_rows(1, count=150, days=6)

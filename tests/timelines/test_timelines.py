@@ -68,6 +68,7 @@ def test_a_query_on_a_timeline_still_reaches_main_and_the_log(pair):
     assert len(short.sql("FROM edges")) == len(ROWS)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "command",
     [
@@ -191,6 +192,7 @@ with on_disk_calls(lambda _, name, path: name == sys.argv[2] and os.kill(os.getp
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", ["sync", *(pytest.param(one, marks=pytest.mark.slow) for one in WRITES)])
 def test_a_kill_while_adding_leaves_the_store_as_it_was(store, call):
     before = contents(store.path)
