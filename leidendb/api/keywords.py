@@ -34,6 +34,7 @@ class ReadKeywords(SettingKeywords, total=False):
     key: str | int | None
     until: str | int | None
     ignore: str | int | Sequence[str | int] | None
+    keep: str | int | Sequence[str | int] | None
     time_format: str | None
     time_unit: str | None
     date_order: str | None

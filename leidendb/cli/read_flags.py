@@ -49,6 +49,12 @@ _FLAGS: list[Callable[[Any], Any]] = [
     click.option("--op", metavar="COL", help="Column that says add, remove or clear."),
     click.option("--key", metavar="COL", help="Column that identifies a row; a repeated key is dropped."),
     click.option(
+        "--keep",
+        metavar="COL",
+        multiple=True,
+        help="Column to keep in `edges`, or all for the rest; also 'COL::TYPE' and 'COL as NAME'. Repeatable.",
+    ),
+    click.option(
         "--ignore",
         metavar="COL",
         multiple=True,

@@ -23,6 +23,7 @@ Lines = NDArray[np.int64]
 
 CHUNK_ROWS = 1 << 20
 CHUNK_BYTES = 64 << 20
+_WRITTEN_AS = b"leidendb.written_as"
 _TEXTS = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
 
 
@@ -52,6 +53,16 @@ def gather(tables: Iterable[pa.Table | None]) -> pa.Table | None:
     """Rejected rows in the order of their lines, or None if there are none."""
     filled = [table for table in tables if table is not None and len(table)]
     return pa.concat_tables(filled).sort_by("line") if filled else None
+
+
+def text_field(name: str, written_as: str) -> pa.Field:
+    """For values that a format gives as text: with the name of their type in `--keep`, or "" if it is to be guessed."""
+    return pa.field(name, pa.string(), metadata={_WRITTEN_AS: written_as})
+
+
+def written_as(field: pa.Field) -> str | None:
+    said = (field.metadata or {}).get(_WRITTEN_AS)
+    return None if said is None else said.decode()
 
 
 def unnamed(position: int) -> str:

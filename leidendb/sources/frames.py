@@ -6,6 +6,7 @@ import hashlib
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ import pyarrow.compute as pc
 
 from leidendb.errors import InputError
 from leidendb.progress import logger
-from leidendb.sources.chunks import Origin, to_chunks
+from leidendb.sources.chunks import Origin, distinct_names, to_chunks
 from leidendb.sources.columns.column_layout import Layout
+from leidendb.sources.columns.keeping import Originals
 from leidendb.sources.columns.values import (
     A_LIST,
     NESTED,
@@ -51,15 +53,15 @@ def is_frame(candidate: object) -> bool:
 class FrameSource(Source):
     """Known by its values, so that the same frame adds nothing a second time."""
 
-    def __init__(self, frame: object, options: ReadOptions) -> None:
+    def __init__(self, frame: object, options: ReadOptions, originals: Originals | None = None) -> None:
         self.name = _KINDS.get(_library(frame), "Arrow table")
         self._frame, self._options = frame, options
+        self._originals = _objects_of(frame) if originals is None else originals
 
     def read(self, context: ReadContext) -> Iterator[Batch]:
         self.receipt = None
-        reader = TableReader(
-            Origin(self.name), self._options, context.calendar, None, context.notify, context.last_layout
-        )
+        reader = TableReader.within(context, Origin(self.name), self._options)
+        reader.originals = self._originals
         with ExitStack() as stack:
             digest = _Digest()
             batches = self._digested(digest, stack)
@@ -135,6 +137,18 @@ def _from_pandas(frame: Any) -> pa.Table:
             )
         columns.append(column)
     return pa.table(columns, [str(name) for name in frame.columns])
+
+
+def _objects_of(frame: Any) -> Originals:
+    """The columns in which pandas holds Python's objects, since most of those become text in Arrow."""
+    if _library(frame) != "pandas":
+        return {}
+    names = distinct_names([str(name) for name in frame.columns])
+    return {
+        name: partial(series.to_numpy, copy=True, na_value=None)
+        for name, (label, series) in zip(names, frame.items(), strict=True)
+        if series.dtype == object and name == str(label).strip()
+    }
 
 
 def _as_written(value: object) -> str:

@@ -7,6 +7,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -84,6 +85,12 @@ def edge_table(given: object, options: ReadOptions) -> pa.Table:
     weight = str(options.weight or "weight")
     columns[weight] = _column(_weights(edges, weight))
     return pa.table(columns)
+
+
+def edge_attributes(given: object) -> dict[str, Callable[[], Any]]:
+    """For `--keep`: by name, what gives each attribute's values in the order of `edge_table`."""
+    edges = _edges_of(given, str(_library(given)))
+    return {str(name): partial(edges.attribute, name) for name in sorted(edges.attributes(), key=str)}
 
 
 def _library(given: object) -> str | None:

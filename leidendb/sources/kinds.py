@@ -12,7 +12,7 @@ from leidendb.sources.database_options import is_database
 from leidendb.sources.files.file_source import FileSource
 from leidendb.sources.files.listing import list_files
 from leidendb.sources.frames import FrameSource, is_frame
-from leidendb.sources.graph_objects import edge_table, is_graph
+from leidendb.sources.graph_objects import edge_attributes, edge_table, is_graph
 from leidendb.sources.options import ReadOptions
 from leidendb.sources.protocol import Source
 
@@ -37,7 +37,10 @@ KINDS: list[tuple[Callable[[Any], bool], Callable[[Any, ReadOptions, bool], list
     (is_database, _database),
     (lambda given: isinstance(given, str | os.PathLike), _files),
     (is_frame, lambda frame, options, _: [FrameSource(frame, options)]),
-    (is_graph, lambda graph, options, _: [FrameSource(edge_table(graph, options), options)]),
+    (
+        is_graph,
+        lambda graph, options, _: [FrameSource(edge_table(graph, options), options, edge_attributes(graph))],
+    ),
     (lambda given: isinstance(given, Source), lambda source, *_: [source]),
 ]
 

@@ -70,9 +70,10 @@ class ReadOptions(DatabaseOptions):
     on_overlap: str | None = None
     dst_separator: str | Sequence[str] | None = None
     null_id: str | int | Sequence[str | int] | None = None
+    keep: Column | Sequence[Column] | None = None
 
     def __post_init__(self) -> None:
-        for name in ("dst", "dst_prefix", "dst_separator", "null_id"):
+        for name in ("dst", "dst_prefix", "dst_separator", "null_id", "keep"):
             if not _several(getattr(self, name)):  # as a repeatable flag that was not given is
                 object.__setattr__(self, name, None)
         if isinstance(
@@ -96,6 +97,10 @@ class ReadOptions(DatabaseOptions):
     @property
     def ignored(self) -> tuple[Column, ...]:
         return _several(self.ignore)
+
+    @property
+    def kept(self) -> tuple[Column, ...]:
+        return _several(self.keep)
 
     @property
     def columns(self) -> dict[str, Column]:
@@ -122,7 +127,7 @@ class ReadOptions(DatabaseOptions):
         return None if self.null_id is None else sorted({str(one).strip() for one in _several(self.null_id)})
 
     def _check_types(self) -> None:
-        given = [*self.columns.items()]
+        given = [*self.columns.items(), *(("keep", column) for column in self.kept)]
         for name, column in given + [("ignore", column) for column in self.ignored]:
             if not (column if isinstance(column, str) else type(column) is int and column >= 1):
                 raise SettingsError(

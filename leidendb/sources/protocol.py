@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -46,8 +46,27 @@ LastLayout = Callable[[str, str], dict[str, Any] | None]
 class Batch(NamedTuple):
     """Checked rows in any order, and the bad rows that were set aside among them."""
 
-    rows: pa.Table
+    rows: pa.Table  # ROWS, and then any kept columns under their stored names
     rejected: pa.Table | None = None
+
+
+@dataclass
+class KeptTypes:
+    """The types of the kept columns, by name. Sources widen them as they are read."""
+
+    stored: dict[str, pa.DataType] = field(default_factory=dict)  # as of the last commit
+    has_large: Callable[[str], bool] = lambda name: False  # whole numbers that a double would round
+    relation: str = "edges"
+    reserved: Collection[str] = (*ROWS.names, "source_id", "side")  # the last is of `community_edges`
+    is_last_source: bool = True  # then a column that no source has had is a slip
+
+    def __post_init__(self) -> None:
+        self.current = dict(self.stored)
+        self.large: set[str] = set()
+
+    def spelling(self, name: str) -> str:
+        """SQL does not tell upper from lower case, so the first spelling stays."""
+        return next((known for known in self.current if known.lower() == name.lower()), name)
 
 
 @dataclass(frozen=True)
@@ -63,6 +82,7 @@ class ReadContext:
     last_layout: LastLayout = lambda src, dst: None
     on_overlap: str | None = None
     as_stored: Callable[[str], set[str]] = lambda text: {text}  # in a receipt, where ids may be forgotten
+    kept: KeptTypes | None = None  # None where rows are summed, and so keep no columns
 
 
 class StoreCalendar(Calendar):

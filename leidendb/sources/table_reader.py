@@ -13,6 +13,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import cached_property, partial
 from itertools import chain
 from typing import IO
 
@@ -27,6 +28,8 @@ from leidendb.sources.columns import column_warnings
 from leidendb.sources.columns import usual_names as usual
 from leidendb.sources.columns.column_layout import Layout, decide_layout
 from leidendb.sources.columns.id_lists import row_for_each
+from leidendb.sources.columns.keeping import Keeper, Originals
+from leidendb.sources.columns.kept_values import Notation
 from leidendb.sources.columns.node_kinds import colliding_ids
 from leidendb.sources.columns.remembered import dropped_roles, with_remembered
 from leidendb.sources.columns.roles import find_columns
@@ -35,7 +38,7 @@ from leidendb.sources.columns.unit_and_total_rows import TOTALS, UNITS
 from leidendb.sources.columns.unsplit_lists import ListCheck
 from leidendb.sources.limits import MAX_COLUMNS, TOO_MANY_COLUMNS
 from leidendb.sources.options import ReadOptions
-from leidendb.sources.protocol import Batch, LastLayout
+from leidendb.sources.protocol import Batch, KeptTypes, LastLayout, ReadContext
 from leidendb.steps import Calendar
 
 
@@ -54,8 +57,9 @@ class TableReader:
         layout: Layout | None = None,
         notify: Callable[[str], None] | None = None,
         last_layout: LastLayout = lambda src, dst: None,
+        kept: KeptTypes | None = None,
     ) -> None:
-        self._notify, self._last_layout = notify, last_layout
+        self._notify, self._last_layout, self._kept_types = notify, last_layout, kept
         self._warned: set[str] = set()  # the subjects that need no further check
         self.origin, self.options, self.calendar = origin, options, calendar
         self.layout = layout
@@ -63,28 +67,48 @@ class TableReader:
         self.names: list[str] = []
         # What a format knows about itself; see Layout and decide_layout.
         self.sparse = self.european = self.directed = self.bipartite = self.zero_is_no_edge = False
+        self.untyped = False  # its text may stand for numbers or times
+        self.originals: Originals = {}
         self.roles: dict[str, str] = {}
         self.konect: str | None = None  # the kind of weights that a KONECT file declares
         self._check_lists = ListCheck(origin, self.warn)
         self._cleared = np.empty(0, np.int64)
         self._rows_read = self._edgeless = self._first_edgeless = 0
 
+    @classmethod
+    def within(
+        cls, context: ReadContext, origin: Origin, options: ReadOptions, layout: Layout | None = None
+    ) -> TableReader:
+        return cls(
+            origin, options, context.calendar, layout, context.notify, context.last_layout, context.kept
+        )
+
+    @cached_property
+    def _keeper(self) -> Keeper:
+        return Keeper(self.origin, self.options, self._kept_types, self.untyped, self.originals)
+
     @property
     def reading(self) -> str:
         """One line on how the rows were understood."""
-        return self.layout.describe(self.names, self.calendar) if self.layout else "no rows"
+        return (
+            self.layout.describe([*dict.fromkeys([*self.names, *self._keeper.met])], self.calendar)
+            if self.layout
+            else "no rows"
+        )
 
     def read(self, chunks: Iterable[Chunk]) -> Iterator[Batch]:
         held: list[Batch] = []
         for batch in chain.from_iterable(map(self._checked, self._decided(chunks))):
             rows, size = sum(map(_size, [*held, batch])), sum(one.rows.nbytes for one in held)
-            if held and (rows > CHUNK_ROWS or size > CHUNK_BYTES):
+            if held and (rows > CHUNK_ROWS or size > CHUNK_BYTES or batch.rows.schema != held[0].rows.schema):
                 yield _joined(held)
                 held = []
             if _size(batch):
                 held.append(batch)
         if held:
             yield _joined(held)
+        if self.layout and self.names:
+            self._keeper.finish(self.layout, self.warn)
         if self._edgeless:
             weightless = ", or a weight of 0" * bool(self.layout and self.layout.zero_is_no_edge)
             self.warn(
@@ -137,7 +161,7 @@ class TableReader:
             layout = layout.overridden(self.names, self.options, self.origin)
             if former := self.layout or self._former(layout):
                 warn = (lambda _: None) if self.layout else self.warn  # a source goes on as it began
-                layout = with_remembered(layout, former, names, self.options, warn)
+                layout = replace(with_remembered(layout, former, names, self.options, warn), kept=former.kept)
                 for role, warning in dropped_roles(layout, former, self._unused(names, layout)):
                     if role not in self.options.ignored:
                         warn(warning)
@@ -147,7 +171,7 @@ class TableReader:
             for role, groups in (("weight", usual.WEIGHT_NAMES), ("op", usual.OP_NAMES)):
                 if role not in self.options.ignored and (found := usual.best_named(free, groups)):
                     layout = replace(layout, columns={role: found[0]} | layout.columns)
-        return layout
+        return self._keeper.chosen(layout, table)
 
     def _former(self, layout: Layout) -> Layout | None:
         """Of the last source that had its ends in the same columns."""
@@ -192,7 +216,9 @@ class TableReader:
 
     def _checked(self, chunk: Chunk) -> Iterator[Batch]:
         layout = self.layout or Layout({})
-        lines, rejected, edgeless = check_rows(chunk, layout, self.options, self.calendar, self.origin)
+        notation = Notation(self.calendar.zone, layout.decimal, self.european)
+        kept = partial(self._keeper.columns, chunk, layout.kept, notation) if layout.kept else None
+        lines, rejected, edgeless = check_rows(chunk, layout, self.options, self.calendar, self.origin, kept)
         self._rows_read += len(chunk.table)
         if len(edgeless):
             self._first_edgeless = self._first_edgeless or edgeless["line"][0].as_py()

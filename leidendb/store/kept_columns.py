@@ -55,6 +55,10 @@ def fields_in(schema: Iterable[pa.Field]) -> list[pa.Field]:
     return [field for field in schema if field.name.startswith(KEPT)]
 
 
+def types_by_name(schema: pa.Schema) -> dict[str, pa.DataType]:
+    return {public_name(field.name): field.type for field in fields_in(schema)}
+
+
 def schema_of(files: Iterable[File], *kinds: str) -> pa.Schema:
     """The kept columns of the files of these kinds, or of the log, under their stored names."""
     keeping = sorted(
@@ -72,7 +76,7 @@ def full_schema(kind: str, schemas: Iterable[pa.Schema]) -> pa.Schema:
 def united(schemas: Iterable[pa.Schema]) -> pa.Schema:
     types: dict[str, pa.DataType] = {}
     for field in (field for schema in schemas for field in fields_in(schema)):
-        # Admission lets no clash in, but `recover` may meet the files of a retracted source.
+        # Whole numbers can be made text. Other clashes only `recover` meets, in the files of retracted sources.
         wider = widest(types.get(field.name, field.type), field.type)
         types[field.name] = pa.string() if wider is None else wider
     return pa.schema(types)
@@ -99,7 +103,10 @@ def widest(one: pa.DataType, other: pa.DataType) -> pa.DataType | None:
     if all(types.is_integer(kind) for kind in both) and pa.uint64() not in both:
         return pa.int64()
     if all(types.is_integer(kind) or types.is_decimal(kind) for kind in both):
-        return pa.decimal128(MOST_DIGITS, max(getattr(kind, "scale", 0) for kind in both))
+        scale = max(getattr(kind, "scale", 0) for kind in both)
+        digits = scale + max(20 if types.is_integer(kind) else kind.precision - kind.scale for kind in both)
+        if digits <= MOST_DIGITS:
+            return pa.decimal128(digits, scale)
     if all(types.is_integer(kind) or types.is_decimal(kind) or types.is_floating(kind) for kind in both):
         return pa.float64()
     if {*both} == {pa.date32(), pa.timestamp("us")}:
@@ -107,7 +114,7 @@ def widest(one: pa.DataType, other: pa.DataType) -> pa.DataType | None:
     if all(map(types.is_list, both)):
         item = widest(one.value_type, other.value_type)
         return None if item is None else pa.list_(item)
-    if all(map(types.is_struct, both)) and one.names == other.names:
+    if all(map(types.is_struct, both)) and [field.name for field in one] == [field.name for field in other]:
         parts = {field.name: widest(field.type, other[field.name].type) for field in one}
         return None if any(part is None for part in parts.values()) else pa.struct(parts)
     return None

@@ -22,6 +22,7 @@ from leidendb.store.row_ops import ADD, NO_END, OPS
 from leidendb.store.transaction import Transaction
 
 FILE_ROWS = 2_000_000
+KEPT_BYTES = 256 << 20  # of kept values: a file is sorted in memory, and Arrow holds 2 GB of text in a column
 SCHEMA = KINDS["log"].schema
 # What a NULL is read as, in the type of its column.
 _NULLS: dict[str, Any] = {

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from leidendb.errors import InputError
 from leidendb.log.admission import summed_rows, unread_sources
+from leidendb.log.admission.kept_types import stored_types
 from leidendb.log.admission.overlap import Overlaps
 from leidendb.log.admission.receipt_book import Arrival, ReceiptBook
 from leidendb.log.admission.staging import Staging
@@ -23,6 +24,7 @@ from leidendb.sources.columns.same_ends import has_ends
 from leidendb.sources.options import ReadOptions
 from leidendb.sources.protocol import Batch, LogView, ReadContext, Receipt, Source, Sources, StoreCalendar
 from leidendb.sql.quoting import among
+from leidendb.store import kept_columns
 from leidendb.store.commit_records import Change
 from leidendb.store.row_ops import OPS
 from leidendb.store.source_records import Part, storable
@@ -48,6 +50,7 @@ class Intake:
         self._fits = partial(has_ends, given=policy.options.columns)
         self._calendar = StoreCalendar(transaction.settings, transaction.head.last_time)
         self._scanned = scanned_files.stamps_in(summed_rows.summed_receipts(self.book, kind="frame"))
+        self._kept = stored_types(self.staging)
         self._unread: list[tuple[str, Receipt]] = []  # each with the receipt of its content
         self._held_lines: np.ndarray | None = None
 
@@ -59,6 +62,7 @@ class Intake:
                 if (known := unchanged.get(stamp)) and not (known.lacking and source.named):
                     self._unread.append((source.name, known))
                 else:
+                    self._kept.is_last_source = source is prepared[-1]
                     self._read(source, stamp)
         self.staging.flush()
         for arrival in self.book.arrivals.values():
@@ -120,6 +124,7 @@ class Intake:
             book.last_layout,
             self._options.on_overlap,
             book.forgotten.as_stored,
+            self._kept,
         )
         first_fault = None
         with progress(f"Reading {source.name}", "rows") as count:
@@ -181,7 +186,10 @@ class Intake:
     def _stage(self, batch: Batch, arrival: Arrival) -> None:
         rows = self._own(batch.rows, arrival)
         if batch.rejected is not None:
-            rejected = self._own(batch.rejected, arrival)
+            rejected = batch.rejected
+            for field in kept_columns.fields_in(rows.schema):  # tells `forget` that the text has kept values
+                rejected = rejected.append_column(field.name, pa.nulls(len(rejected)))
+            rejected = self._own(rejected, arrival)
             arrival.rejected_rows += len(rejected)
             self.staging.add("rejected", rejected)
         if len(batch.rows):

@@ -22,7 +22,7 @@ class Staging(FileAccess):
         super().__init__(transaction)
         self._files: list[File] = []
         self._pending: dict[str, list[pa.Table]] = {"log": [], "rejected": []}
-        self._pending_rows = 0
+        self._pending_rows = self._pending_bytes = 0
 
     @property
     def files(self) -> list[File]:
@@ -40,7 +40,9 @@ class Staging(FileAccess):
         if len(rows):
             self._pending[kind].append(rows)
             self._pending_rows += len(rows)
-        if self._pending_rows >= log.FILE_ROWS // 2:  # from this size on, compaction leaves a file alone
+            self._pending_bytes += sum(rows[one.name].nbytes for one in kept_columns.fields_in(rows.schema))
+        # From this many rows on, compaction leaves a file alone.
+        if self._pending_rows >= log.FILE_ROWS // 2 or self._pending_bytes >= log.KEPT_BYTES:
             self.transaction.in_background(partial(self._write, self._taken()))
 
     def flush(self) -> None:
@@ -48,7 +50,8 @@ class Staging(FileAccess):
         self._write(self._taken())
 
     def _taken(self) -> dict[str, list[pa.Table]]:
-        pending, self._pending, self._pending_rows = self._pending, {"log": [], "rejected": []}, 0
+        pending, self._pending = self._pending, {"log": [], "rejected": []}
+        self._pending_rows = self._pending_bytes = 0
         return pending
 
     def _write(self, pending: dict[str, list[pa.Table]]) -> None:

@@ -81,6 +81,7 @@ class Layout:
     numbered: str | None = None  # the ends that hold hardly anything but numbers, among which NA is refused
     zero_is_no_edge: bool = False  # as in a matrix; elsewhere a weight of 0 is a fault
     places: dict[str, int] | None = None  # of the ends' columns, by name and counted from 1
+    kept: list[list[Any]] | None = None  # each a keeping.Choice
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -207,9 +208,13 @@ class Layout:
         ]
         parts += ["decimal comma"] * (self.decimal == ",") + ["7.0 is node 7"] * bool(self.float_ids)
         parts += ["-1 removes"] * self.signed
-        unused = [name for name in names if name not in self.columns.values()]
-        return ", ".join(parts) + (
-            f"; not used: {listed(unused[:12], 30)}{', ...' * (len(unused) > 12)}" if unused else ""
+        kept = {column: name for column, name, _ in self.kept or () if column in names}
+        labels = [column if name == column else f"{column} as {name}" for column, name in kept.items()]
+        unused = [name for name in names if name not in self.columns.values() and name not in kept]
+        return ", ".join(parts) + "".join(
+            f"; {title}: {listed(some[:12], 30)}{', ...' * (len(some) > 12)}"
+            for title, some in (("kept", labels), ("not used", unused))
+            if some
         )
 
 

@@ -87,7 +87,7 @@ def _faults(text: Values, what: str, exact: bool, numbered: bool) -> Iterator[Fa
         yield Fault(nulls_among_numbers(text), f"{reason}, keep it with --exact-ids", text)
     if least == 0:
         reason = "the dst is a list of other things than ids. Flatten it"
-        yield Fault(mask(pc.equal(text, AN_OBJECT)), reason)
+        yield Fault(mask(pc.starts_with(text, AN_OBJECT)), reason)
         yield Fault(mask(pc.match_substring(text, "\0")), f"the {what} holds a NUL. Remove it")
 
 

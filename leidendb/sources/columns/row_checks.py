@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from leidendb.sources.columns.column_layout import Layout
 from leidendb.sources.columns.dates import UNREADABLE, parse_dates, parse_formatted
 from leidendb.sources.columns.id_lists import Positions, gathered, holds_lists, split_ids
 from leidendb.sources.columns.ids import read_ids
+from leidendb.sources.columns.keeping import Misfit
 from leidendb.sources.columns.times import DATES, UNIT_NAMES, from_numbers, from_timestamps
 from leidendb.sources.columns.unit_and_total_rows import label_units_and_totals
 from leidendb.sources.columns.values import (
@@ -49,6 +51,9 @@ _OPEN_END = r"(?i)^(|\+?inf(inity)?|null|none|n/?a|nan|nat|\\N|-|present|current
 _YEAR_9999 = 253_370_678_400_000_000, 253_402_387_200_000_000  # with a day to spare for time zones
 _DATE_FORMS = {"dmy": " with its day first", "mdy": " with its month first", "ymd": " with its year first"}
 
+# Gives a chunk's kept columns, when it is told which rows are sound so far.
+Kept = Callable[[Mask], Iterable[tuple[str, Values, list[Misfit]]]]
+
 
 class Checked(NamedTuple):
     rows: pa.Table  # ROWS, but `dst` holds lists if a line can have several; see `row_for_each`
@@ -57,14 +62,19 @@ class Checked(NamedTuple):
 
 
 def check_rows(
-    chunk: Chunk, layout: Layout, options: ReadOptions, calendar: Calendar, origin: Origin
+    chunk: Chunk,
+    layout: Layout,
+    options: ReadOptions,
+    calendar: Calendar,
+    origin: Origin,
+    kept: Kept | None = None,
 ) -> Checked:
     """Raises InputError for the first bad row, unless `options.skip_bad_rows`. Adds no clears for snapshots.
 
     A row of units at the top or of totals at the bottom is set aside in any case.
     """
     checker = _Checker(chunk, layout, calendar, origin, options)
-    rows, edgeless = checker.rows() if len(chunk.table) else (ROWS.empty_table(),) * 2
+    rows, edgeless = checker.rows(kept) if len(chunk.table) else (ROWS.empty_table(),) * 2
     edgeless = edgeless.select(["ts", "line"])
     rejected = gather([chunk.broken, *checker.rejected])
     if rejected is None:
@@ -94,7 +104,8 @@ def _as_shown(column: Values) -> Values:
     if is_list(column):
         with suppress(pa.ArrowException):
             return pc.binary_join(column.cast(pa.list_(pa.string())), " ").fill_null("")
-    return text_or_blank(column)
+    text = text_or_blank(column)
+    return pc.if_else(pc.starts_with(text, AN_OBJECT), AN_OBJECT, text)
 
 
 class _Checker:
@@ -108,7 +119,7 @@ class _Checker:
         self.edgeless = np.zeros(self.count, bool)
         self.rejected: list[pa.Table] = []
 
-    def rows(self) -> tuple[pa.Table, pa.Table]:
+    def rows(self, kept: Kept | None) -> tuple[pa.Table, pa.Table]:
         """The good rows that make an edge or a clear, and those that make nothing."""
         ops, weights = self._ops_and_weights()
         src, dst = self._end("src", self._column("src"), ops != CLEAR), self._dsts(ops != CLEAR)
@@ -122,15 +133,21 @@ class _Checker:
             self._ends(starts, ops == ADD) if "until" in self.layout.columns else pa.nulls(self.count, _TIME)
         )
         rows = pa.table([times, src, dst, weights, ops, keys, self.chunk.lines, ends], ROWS.names)
-        if (kept := self.good & ~self.edgeless).all():
+        for name, values, misfits in kept(self.good.copy()) if kept else ():
+            rows = rows.append_column(name, values)
+            for misfit in misfits:
+                self._reject(*misfit)
+        if (taken := self.good & ~self.edgeless).all():
             return rows, rows[:0]
-        return rows.filter(kept), rows.filter(self.good & self.edgeless)
+        return rows.filter(taken), rows.filter(self.good & self.edgeless)
 
     def _column(self, role: str) -> Values:
         values = self.layout.column(self.chunk.table, role, self.origin)
         if values.type == pa.string() and byte_range(values)[0] == 0:
             way_out = "Flatten it, so that each field holds one number or text"
-            self._reject(mask(pc.equal(values, AN_OBJECT)), f"the {flag(role)[2:]} is an object. {way_out}")
+            self._reject(
+                mask(pc.starts_with(values, AN_OBJECT)), f"the {flag(role)[2:]} is an object. {way_out}"
+            )
             way_out = "Open the workbook in a spreadsheet and save it again"
             unsaved = mask(pc.match_substring(values, UNSAVED_FORMULA))
             self._reject(unsaved, f"the {flag(role)[2:]} is a formula with no saved value. {way_out}")

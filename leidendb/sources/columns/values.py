@@ -30,8 +30,8 @@ UNKNOWN_OP = -1
 
 DUMPED_NULL = "\\N"  # as MySQL and PostgreSQL write it
 SHEET_ERROR = r"#(N/A|NV|N/D|(REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC|ERROR|BEZUG|WERT)!|NAME\?)"
-# In a column of text, the first stands for an object, and a list is its JSON with the second for its bracket.
-# No id may hold a NUL, so they are never taken for one.
+# In a column of text, the first stands for an object, whose JSON may follow, and a list is its JSON with the second
+# for its bracket. No id may hold a NUL, so they are never taken for one.
 AN_OBJECT, A_LIST = "\0{...}", "\0["
 UNSAVED_FORMULA = "\0="  # likewise, for a cell of a workbook whose value was never computed
 NESTED = list | dict | tuple | set | np.ndarray

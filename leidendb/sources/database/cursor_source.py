@@ -97,9 +97,7 @@ class DatabaseSource(Source):
             pending = in_flight(connection, table, earlier, top)
             floor = self._floor(top, earlier, pending)
             layout = self._layout(known, context) if known else None
-            reader = TableReader(
-                self._origin, self._reading, context.calendar, layout, context.notify, context.last_layout
-            )
+            reader = TableReader.within(context, self._origin, self._reading, layout)
             before = earlier.rows if earlier else 0
             with table.fetch(earlier, floor, top) as fetched:
                 self._require(earlier.columns if earlier else [], fetched)

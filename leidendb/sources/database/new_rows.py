@@ -11,6 +11,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from leidendb.sources.chunks import text_field
 from leidendb.sources.columns.values import nested_text
 from leidendb.sources.database.position import Position, as_written
 from leidendb.sources.database.selection import COMES_AGAIN, CURSOR, MAY_BE_KNOWN, Fetched, Row
@@ -38,7 +39,9 @@ class NewRows:
             if fresh := [*filter(self._is_new, doubtful), *beyond]:
                 self.last += len(fresh)
                 self._note(beyond)
-                yield pa.table([*map(_to_arrow, self._fetched.columns(fresh))], self._fetched.names)
+                columns = self._fetched.columns(fresh)
+                arrays = [*map(_to_arrow, columns)]
+                yield pa.table(arrays, pa.schema(map(_field, self._fetched.names, arrays, columns)))
 
     def _is_new(self, row: Row) -> bool:
         assert self._mark
@@ -61,6 +64,14 @@ def _to_arrow(values: Sequence[Any]) -> pa.Array:
         with suppress(pa.ArrowException, OverflowError, TypeError):
             return pa.array(values)
     return pa.array([None if value is None else _as_text(value) for value in values], pa.string())
+
+
+def _field(name: str, array: pa.Array, values: Sequence[Any]) -> pa.Field:
+    """Tells `--keep` which text stands for other values."""
+    first = next((value for value in values if value is not None), None)
+    if array.type != pa.string() or isinstance(first, str):
+        return pa.field(name, array.type)
+    return text_field(name, "" if isinstance(first, int | float | Decimal | None) else "text")
 
 
 def _as_text(value: object) -> str:

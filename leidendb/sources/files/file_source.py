@@ -85,9 +85,7 @@ class FileSource(Source):
             entry, data = _format_of(file)
             self.unit = "line" if entry.medium == "lines" else "row"
             origin = Origin(self.name, self.unit)
-            reader = TableReader(
-                origin, self._options, context.calendar, None, context.notify, context.last_layout
-            )
+            reader = TableReader.within(context, origin, self._options)
             if isinstance(data, Text) and entry.medium == "lines":
                 lines = GrowingText(file, data, entry.open(data, reader), reader)
                 self.receipt = yield from lines.read()

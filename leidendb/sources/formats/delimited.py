@@ -32,7 +32,7 @@ class DelimitedText:
 
     def __init__(self, text: Text, reader: TableReader) -> None:
         self.learned: dict[str, Any] = {"dialect": None, "comments": None}
-        self._text, self._reader = text, reader
+        self._text, self._reader, reader.untyped = text, reader, True
         if reader.options.format is None:
             refuse_foreign(text.head, reader.origin, text=True)
         self._opening = cache(self._sniff)

@@ -45,13 +45,14 @@ class Gexf:
         self._columns = _OWN.copy()
         self._defaults: list[str | None] = [None] * len(_OWN)
         self._places = {"weight": _WEIGHT}  # of each attribute of edges, by its id, in a row without times
+        self._types = {"weight": "double"}  # by column
         self._weight = _WEIGHT  # the place of the one that is read as the weight
         self._graph = Element("graph", {}, [], [])
         self._lives: dict[str, list[Span]] = {}  # of the nodes that come and go
         self._times: int | None = None  # how many columns of _TIMES there are; decided at the first edge
 
     def chunks(self) -> Iterator[Chunk]:
-        return edge_chunks(self._columns, self._rows(), self._reader.origin)
+        return edge_chunks(self._columns, self._rows(), self._reader.origin, self._types)
 
     def _elements(self) -> Iterator[Element]:
         whole, bare = {"attributes", "node", "edge"}, {"graph", "nodes", "edges"}
@@ -80,6 +81,7 @@ class Gexf:
             if place != _WEIGHT:
                 self._columns.append(title)
                 self._defaults.append(None)
+                self._types[title] = attribute.attributes.get("type", "")
             if title.casefold() == str(self._reader.options.weight).casefold():
                 self._weight = place
             for default in attribute.below("default"):

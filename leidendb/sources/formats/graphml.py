@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from leidendb.sources.chunks import Chunk
 from leidendb.sources.columns.values import shown
 from leidendb.sources.files.text_lines import Text
-from leidendb.sources.formats.xml_edges import Element, Fault, Row, edge_chunks, elements
+from leidendb.sources.formats.xml_edges import SEVERAL_TYPES, Element, Fault, Row, edge_chunks, elements
 from leidendb.sources.limits import MAX_COLUMNS, TOO_MANY_COLUMNS
 from leidendb.sources.table_reader import TableReader
 
@@ -23,12 +23,13 @@ class GraphMl:
         self._columns = ["source", "target", "id"]
         self._defaults: list[str | None] = [None] * 3  # for each column
         self._places: dict[str, int] = {}  # the column of each key of edges
+        self._types: dict[str, str] = {}  # by column
         self._name_key: str | None = None
         self._names: dict[str, str] = {}  # of nodes, by id
         self._taken: set[str] = set()
 
     def chunks(self) -> Iterator[Chunk]:
-        return edge_chunks(self._columns, self._rows(), self._reader.origin)
+        return edge_chunks(self._columns, self._rows(), self._reader.origin, self._types)
 
     def _rows(self) -> Iterator[Row]:
         whole, graphs, edges = {"key", "node", "edge", "hyperedge"}, 0, False
@@ -60,6 +61,8 @@ class GraphMl:
                 raise self._reader.origin.error(TOO_MANY_COLUMNS)
             self._columns.append(name)
             self._defaults.append(None)
+        declared = key.attributes.get("attr.type", "string")
+        self._types[name] = declared if self._types.get(name, declared) == declared else SEVERAL_TYPES
         place = self._places[key_id] = self._columns.index(name, 3)
         for default in key.below("default"):
             self._defaults[place] = "".join(default.text)

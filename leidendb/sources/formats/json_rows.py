@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from leidendb.sources.chunks import Chunk, Lines, Origin, distinct_names, gather
+from leidendb.sources.chunks import Chunk, Lines, Origin, distinct_names, gather, text_field
 from leidendb.sources.columns import usual_names as usual
 from leidendb.sources.columns.values import AN_OBJECT, Mask, mask, matches, scratch_database
 from leidendb.sources.files.packing import cut_short
@@ -146,15 +146,21 @@ def json_chunk(records: Records) -> Chunk:
         values, kinds = (
             pc.list_flatten(column) for column in database.sql(query, params=[paths]).to_arrow_table().columns
         )
-    marks = pc.index_in(kinds, pa.array(["NULL", "OBJECT", "ARRAY"]))
-    values = values.cast(pa.string())
-    if pc.max(marks).as_py() == 2:
-        values = pc.binary_join_element_wise(pc.if_else(pc.equal(kinds, "ARRAY"), "\0", ""), values, "")
-    values = pc.coalesce(pa.array(["", AN_OBJECT, None]).take(marks), values)
-    nested, given = (mask(flags).reshape(-1, len(keys)) for flags in (pc.greater(marks, 0), kinds.is_valid()))
+    marks = pc.index_in(kinds, pa.array(["NULL", "OBJECT", "ARRAY", "VARCHAR"]))
+    values, sorts = values.cast(pa.string()), np.asarray(marks.fill_null(-1)).reshape(-1, len(keys))
+    nested, given = (sorts == 1) | (sorts == 2), mask(kinds.is_valid()).reshape(sorts.shape)
+    if nested.any():
+        values = pc.binary_join_element_wise(
+            pa.array(["", AN_OBJECT, "\0", ""]).take(marks.fill_null(0)), values, ""
+        )
+    values = pc.if_else((sorts == 0).ravel(), "", values)
     tabular = nested.any(axis=1) & (nested == given).all(axis=1)
     records.refuse(tabular, f"each of its values is an object or a list. {FLAT_ROWS}")
     starts = np.flatnonzero(~tabular) * len(keys)
     values = values.combine_chunks()
-    table = pa.table([values.take(starts + place) for place in range(len(keys))], names)
+    fields = (
+        text_field(name, "text" * bool(quoted))
+        for name, quoted in zip(names, (sorts > 0).any(axis=0), strict=True)
+    )
+    table = pa.table([values.take(starts + place) for place in range(len(keys))], pa.schema(fields))
     return Chunk(table, records.lines, gather(records.broken))

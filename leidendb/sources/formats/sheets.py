@@ -31,6 +31,7 @@ class Sheet:
 
     def __init__(self, content: Content, reader: TableReader) -> None:
         self._content, self._origin, self._options = content, content.origin, (options := reader.options)
+        reader.untyped = True
         sheets = self._load(values=True).worksheets
         if options.sheet is None:
             scores = [self._edge_likeness(sheet) for sheet in sheets]

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from leidendb.errors import SettingsError
-from leidendb.sources.chunks import Chunk, Origin, distinct_names, gather, rejects
+from leidendb.sources.chunks import Chunk, Origin, distinct_names, gather, rejects, text_field
 from leidendb.sources.files.packing import cut_short
 from leidendb.sources.files.text_lines import Text
 from leidendb.sources.limits import MAX_COLUMNS, MAX_ELEMENT_BYTES, MAX_JSON_DEPTH, TOO_MANY_COLUMNS
@@ -20,6 +20,13 @@ from leidendb.sources.options import ReadOptions
 
 _PIECE_BYTES = 1 << 18
 _CHUNK_CELLS = 1 << 19
+SEVERAL_TYPES = "several"
+_TYPES = {
+    **dict.fromkeys(("int", "integer", "long", "short", "byte"), "bigint"),
+    **dict.fromkeys(("float", "double"), "double"),
+    "boolean": "boolean",
+    SEVERAL_TYPES: "",
+}
 
 
 class Element(NamedTuple):
@@ -127,8 +134,10 @@ class _Builder:
             )
 
 
-def edge_chunks(names: list[str], rows: Iterator[Row], origin: Origin) -> Iterator[Chunk]:
-    """`names` may grow while the rows are made. A row that was made before lacks the later cells."""
+def edge_chunks(
+    names: list[str], rows: Iterator[Row], origin: Origin, types: dict[str, str]
+) -> Iterator[Chunk]:
+    """`names` and their declared `types` may grow while the rows are made. An earlier row lacks the later cells."""
     first, some = 1, list(islice(rows, 1))  # most names are known by then
     while some or first == 1:  # a graph without edges has its columns too
         if len(names) > MAX_COLUMNS:
@@ -140,7 +149,10 @@ def edge_chunks(names: list[str], rows: Iterator[Row], origin: Origin) -> Iterat
         distinct = [
             f"attribute {name}" if name in names[:place] else name for place, name in enumerate(names)
         ]
-        table = pa.table(_columns(good, len(names)), distinct_names(distinct))
+        written = (_TYPES.get(types.get(name, ""), "text") for name in names)
+        table = pa.table(
+            _columns(good, len(names)), pa.schema(map(text_field, distinct_names(distinct), written))
+        )
         yield Chunk(table, lines[~bad], gather([rejects(lines[bad], *_columns(faults, 2))]))
         first, some = first + max(1, len(some)), list(islice(rows, 1))
 

@@ -42,6 +42,11 @@ class SparkReduction:
                 "--key cannot be used on Spark: reduced rows keep no keys, so a later repeat would go unnoticed. "
                 "Drop the repeats first, or ingest without Spark."
             )
+        if options.keep is not None:
+            raise SettingsError(
+                "--keep cannot be used on Spark, which sums the rows of each pair and step, and so keeps no row's "
+                "own values. Leave it out, or ingest without Spark."
+            )
         if options.on_overlap == "skip":
             raise SettingsError(
                 "--on-overlap skip cannot be used on Spark, which sums rows before the store sees them. "
