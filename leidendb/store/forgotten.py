@@ -14,6 +14,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import reduce
 from typing import NamedTuple
 from urllib.parse import unquote
 
@@ -21,6 +22,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from leidendb.sql.quoting import literal
+from leidendb.store import kept_columns
 from leidendb.store.catalog import Database
 from leidendb.store.layout import KEPT_LINE, KEPT_VALUE
 from leidendb.store.transaction import Transaction
@@ -35,6 +37,10 @@ _ESCAPES = re.compile(
 )
 _LONGEST_ESCAPE = 6  # characters for one byte
 _CUT_VALUE = re.compile(rf"^([^']*)'.{{{KEPT_VALUE}}}'", re.DOTALL)
+_QUOTED = re.compile(r"'.*?'(?= is )", re.DOTALL)  # the value in the reason why a row is bad
+_DISTINCTIVE = (
+    5  # bytes: in another node's values, a shorter id such as 17 or US most likely means something else
+)
 _WORD_EDGE = re.compile(rb"(?<![0-9A-Za-z])|(?![0-9A-Za-z])")
 
 
@@ -100,20 +106,22 @@ class Forgotten:
             rows = self._scrub_lines(rows, list(tokens), max((one.length for one in unchecked), default=0))
         for name in names:
             rows = replaced(rows, name, tokens)
+        if kept_columns.fields_in(rows.schema):
+            rows = self._without_kept_values(rows, names, candidates)
         if names and (banned := list(self._tokens["rows"].values())):
             rows = rows.filter(pc.invert(naming(rows, names, banned)))
         return rows
 
-    def scrubbed(self, text: str) -> str:
+    def scrubbed(self, text: str, shortest: int = 0) -> str:
         """Replaces the ids that are not just a part of a longer word or number, however they are escaped.
 
         Scrubbing after each of several forgets gives the same as scrubbing once after the last.
         """
         if not self.entries:
             return text
-        text = self._scrubbed(text)
+        text = self._scrubbed(text, shortest)
         plain = unescaped(text)
-        return clean if plain != text and (clean := self._scrubbed(plain)) != plain else text
+        return clean if plain != text and (clean := self._scrubbed(plain, shortest)) != plain else text
 
     def as_stored(self, text: str) -> set[str]:
         """How a path or a name may stand in a receipt. Format 2 left some as they were."""
@@ -127,17 +135,64 @@ class Forgotten:
         hashed = f"'{_PREFIX}' || left(sha256({literal(self._salt)} || key), 32)"
         return f"CASE WHEN starts_with(key, '{_PREFIX}') THEN key ELSE {hashed} END"
 
-    def _scrubbed(self, text: str) -> str:
+    def _without_kept_values(
+        self, rows: pa.Table, names: list[str], candidates: list[str] | None
+    ) -> pa.Table:
+        """Of rows that have their tokens. Those of forgotten nodes lose all; the others, what names such a node."""
+        own = naming(rows, names, list(self._tokens["id"].values())) if names else None
+        if names == ["node"]:
+            rows, own = rows.filter(pc.invert(own)), None
+        if "content" in rows.column_names:
+            lines = pc.unique(
+                rows["content"].filter(pc.match_substring(rows["content"], _PREFIX))
+            ).to_pylist()
+            bare = {line: ",".join(_TOKEN.findall(line)) for line in lines if not re.search(ROW_TAIL, line)}
+            reasons = pc.unique(rows.filter(naming(rows, ["content"], [*bare]))["reason"]).to_pylist()
+            rows = replaced(rows, "reason", {text: _QUOTED.sub("'...'", text, 1) for text in reasons})
+            rows = replaced(rows, "content", bare)
+        for field in kept_columns.fields_in(rows.schema):
+            if (values := rows[field.name]).null_count < len(rows):
+                values = self._without_mentions(values, candidates)
+                values = values if own is None else pc.if_else(own, None, values)
+                rows = rows.set_column(rows.column_names.index(field.name), field, values)
+        return rows
+
+    def _without_mentions(self, values: pa.ChunkedArray, candidates: list[str] | None) -> pa.ChunkedArray:
+        """Text gets tokens, and a list or the like that names a node is erased."""
+        text = values
+        if pa.types.is_nested(values.type) or values.type == pa.binary():
+            text = pa.chunked_array([map(repr, values.to_pylist())], pa.string())
+        if text.type != pa.string():
+            return values
+        # Hashing is slow, so it is spared the cells that cannot hold an id.
+        if candidates and text is values:
+            endings = {node[-_DISTINCTIVE:] for node in candidates}
+            likely = reduce(pc.or_, (pc.match_substring(text, one) for one in {*endings, "%", "\\", "&"}))
+        else:
+            whole = pc.is_in(pc.binary_length(text), pa.array(self._lengths, pa.int32()))
+            likely = pc.or_(whole, pc.invert(pc.ascii_is_alnum(text)))
+        cells = pc.unique(text.filter(likely)).to_pylist()
+        changed = {cell: new for cell in cells if (new := self.scrubbed(cell, _DISTINCTIVE)) != cell}
+        cells = pa.table({"cell": text})
+        if text is values or not changed:
+            return replaced(cells, "cell", changed)["cell"] if changed else values
+        return pc.if_else(naming(cells, ["cell"], [*changed]), None, values)
+
+    def _scrubbed(self, text: str, shortest: int) -> str:
         tail = re.search(ROW_TAIL, text)
         end = tail.start() if tail else len(text)
         pieces = _TOKEN.split(text[:end])
-        pieces[::2] = (self._with_tokens(piece.encode(errors="surrogatepass")) for piece in pieces[::2])
+        pieces[::2] = (
+            self._with_tokens(piece.encode(errors="surrogatepass"), shortest) for piece in pieces[::2]
+        )
         return "".join(pieces) + text[end:]
 
-    def _with_tokens(self, data: bytes) -> str:
+    def _with_tokens(self, data: bytes, shortest: int) -> str:
         """Where ids overlap, the one that was forgotten first is replaced."""
         edges, tokens = {match.start() for match in _WORD_EDGE.finditer(data)}, self._tokens["text"]
-        places = ((start, start + length) for start in edges for length in self._lengths)
+        places = (
+            (start, start + length) for start in edges for length in self._lengths if length >= shortest
+        )
         digests = ((self._digest(data[start:end]), start, end) for start, end in places if end in edges)
         found = sorted(
             (self._ages[one], start, end, tokens[one]) for one, start, end in digests if one in tokens
