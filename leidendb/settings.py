@@ -17,6 +17,7 @@ LOG_SETTINGS = ("timezone", "max_lateness")  # the same in all timelines of a st
 METHODS = ("adaptive", "static", "naive-dynamic", "delta-screening", "dynamic-frontier")
 OBJECTIVES = ("modularity", "cpm")
 REPEATS = ("sum", "once")
+EVIDENCE = ("weights", "pairs")
 MAX_VERSIONS = 1_000_000
 _LONGEST_SPAN = 150 * 366 * DAY
 
@@ -41,6 +42,7 @@ class Settings:
     recall: str | None = None
     max_size: int | None = None
     elastic: bool | None = None  # None: on if the window is `auto`
+    evidence: str = "weights"
 
     def __post_init__(self) -> None:
         checked = {
@@ -60,6 +62,7 @@ class Settings:
             "recall": _optional_duration("recall", self.recall, least=1),
             "max_size": whole_number("max_size", self.max_size, 1) if _is_given(self.max_size) else None,
             "elastic": _is_auto(self.window) if self.elastic is None else _switch("elastic", self.elastic),
+            "evidence": _choice("evidence", self.evidence, EVIDENCE),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)

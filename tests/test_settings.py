@@ -21,6 +21,7 @@ def test_the_defaults(tmp_path):
         "recall": None,
         "max_size": None,
         "elastic": "False",
+        "evidence": "weights",
     }
 
 

@@ -23,6 +23,7 @@ class SettingKeywords(TypedDict, total=False):
     recall: str | None
     max_size: int | None
     elastic: bool | None
+    evidence: str
 
 
 class ReadKeywords(SettingKeywords, total=False):

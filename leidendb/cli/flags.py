@@ -33,6 +33,7 @@ _SETTINGS = {
     ),
     "max_size": ("N", "Divide a community with more nodes into parts, and those again. Default: none."),
     "elastic": (None, "Stretch the window while few rows come. Default: on with --window auto, else off."),
+    "evidence": ("NAME", "What shows a group: weights (default), or pairs alone, as in older stores."),
 }
 
 

@@ -94,9 +94,10 @@ class DynamicLeiden:
         seed: int = 0,
         initial: ArrayLike | None = None,
         steady: bool = False,
+        evidence: str = "weights",
     ) -> None:
         self._lock = threading.Lock()
-        self._engine = engine = Engine(method, objective, resolution, seed, threads, steady)
+        self._engine = engine = Engine(method, objective, resolution, seed, threads, steady, evidence)
         found = _cluster(graph, engine.settings, initial, Report())
         engine.graph = graph._adjacency.copy()
         engine.partition = Partition.from_communities(engine.graph.rows, found, graph.num_edges)

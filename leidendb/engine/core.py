@@ -58,11 +58,12 @@ class Engine:
         seed: int = 0,
         threads: int | None = None,
         steady: bool = False,
+        evidence: str = "pairs",
     ) -> None:
         if not isinstance(method, str) or method not in METHODS:
             raise ValueError(f"Unknown method {method!r}. Choose from: {', '.join(METHODS)}.")
         self.method = method
-        self.settings = Settings(objective, resolution, seed, threads, steady)
+        self.settings = Settings(objective, resolution, seed, threads, steady, evidence)
         self.graph = Adjacency.empty()
         self.partition = Partition()
         self.report = Report()

@@ -18,6 +18,7 @@ from .static.multilevel import Leiden
 from .value_bounds import MAX_RESOLUTION
 
 OBJECTIVES = ("modularity", "cpm")
+EVIDENCE = ("weights", "pairs")
 
 
 @dataclass
@@ -27,6 +28,7 @@ class Settings:
     seed: int
     threads: int | None
     steady: bool = False
+    evidence: str = "pairs"  # as in a pickle from before there was a choice
 
     def __post_init__(self) -> None:
         if self.objective not in OBJECTIVES:
@@ -38,6 +40,8 @@ class Settings:
         self.resolution = float(self.resolution)
         if not isinstance(self.steady, bool | np.bool_):
             raise TypeError(f"steady must be True or False, not {self.steady!r}.")
+        if self.evidence not in EVIDENCE:
+            raise ValueError(f"Unknown evidence {self.evidence!r}. Choose from: {', '.join(EVIDENCE)}.")
         self.seed = whole_number("seed", self.seed)
         if self.threads is not None:
             self.threads = whole_number("threads", self.threads, least=1)

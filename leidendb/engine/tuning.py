@@ -66,6 +66,8 @@ STEADY_MOST_CHANGED = 1.0  # of the edges, in one batch, as in a new snapshot; o
 MAX_ABSORBED = 3  # vertices; more may be a group that is forming or fading, and must pass the limits below
 PORTION_ENTRIES = 500_000  # of rows, in one repair; that bounds its memory, and is still worth sharing
 MAX_DIVISIONS = 4  # in a row; each divides by ten or more, so this reaches small groups in the largest graphs
+DENSE = 0.5  # of the pairs between two groups; with so many linked, the pairs alone say little
+LEAST_SCATTER = 1e-9  # of the weight of such pairs; less is rounding
 # See `Limits`. Parts stay in their community more readily than communities join, so that noise does neither.
 TO_STAY = {
     "tie": 0.8,  # lower, and weak communities swell until modularity suffers

@@ -17,7 +17,7 @@ from leidendb.store import catalog
 from leidendb.store.layout import INTERVALS, KINDS
 from leidendb.store.reading import Address, connect_as_main
 
-_PRIVATE = ("vertex", "inner_pairs", "pair_ends")
+_PRIVATE = ("vertex", "inner_pairs", "pair_ends", "measured_strength")
 
 
 def create_views(address: Address, session: SparkSession, prefix: str) -> int:

@@ -9,10 +9,11 @@ CASE WHEN inner_pairs <= pairs * inside * inside THEN 0
         + _leidendb.surprise(crossing, 2 * pairs * inside * (1 - inside))
         + _leidendb.surprise(pairs - inner_pairs - crossing, pairs * (1 - inside) * (1 - inside)) END;
 
-CREATE OR REPLACE MACRO _leidendb.strength(size, inner_pairs, pair_ends, nodes, pairs) AS
+CREATE OR REPLACE MACRO _leidendb.strength(size, inner_pairs, pair_ends, measured, nodes, pairs) AS
 CASE WHEN pairs = 0 THEN 0 WHEN pairs > 0 THEN least(
     inner_pairs / (size + 1),
-    greatest(0, _leidendb.evidence(inner_pairs, pair_ends - 2 * inner_pairs, least(pair_ends / (2 * pairs), 1), pairs)
+    greatest(coalesce(measured, 0),
+        _leidendb.evidence(inner_pairs, pair_ends - 2 * inner_pairs, least(pair_ends / (2 * pairs), 1), pairs)
         / (1.3 * (ln(pairs + 1) / 2 - _leidendb.surprise(size, nodes) - _leidendb.surprise(nodes - size, nodes))))
 ) END;
 

@@ -9,7 +9,8 @@ WITH listed AS (SELECT ids::BIGINT[] AS _ids), told AS (
 ), last_solid AS (
     -- A community is judged when it is established, and then whenever its figures change.
     SELECT community, confirmed_version, arg_max(least(valid_to, told.version) - 1, (
-               stats.size = told.size, _leidendb.strength(stats.size, inner_pairs, pair_ends, nodes, pairs) >= 1, valid_from
+               stats.size = told.size,
+               _leidendb.strength(stats.size, inner_pairs, pair_ends, measured_strength, nodes, pairs) >= 1, valid_from
            )) AS held
     FROM told JOIN _leidendb.stats stats USING (community)
     JOIN _leidendb.versions judged ON judged.version = greatest(valid_from, proven)

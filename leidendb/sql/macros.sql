@@ -51,7 +51,7 @@ COMMENT ON MACRO TABLE main.membership_at IS
 CREATE OR REPLACE MACRO main.communities_at(at_time) AS TABLE
 WITH given AS (SELECT _leidendb.version_at(at_time) AS _version)
 SELECT community, size, internal_weight, volume,
-       _leidendb.strength(size, inner_pairs, pair_ends, nodes, pairs) AS strength
+       _leidendb.strength(size, inner_pairs, pair_ends, measured_strength, nodes, pairs) AS strength
 FROM _leidendb.stats, given, _leidendb.versions
 WHERE version = _version AND valid_from <= _version AND coalesce(valid_to, 2147483647) > _version;
 COMMENT ON MACRO TABLE main.communities_at IS

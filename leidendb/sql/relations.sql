@@ -13,7 +13,7 @@ SELECT node, community, valid_from, valid_to, vertex FROM _leidendb.membership_s
 
 CREATE OR REPLACE VIEW _leidendb.stats AS
 SELECT community, valid_from, coalesce(opened.valid_to, ended.valid_to) AS valid_to,
-       size, internal_weight, volume, inner_pairs, pair_ends
+       size, internal_weight, volume, inner_pairs, pair_ends, measured_strength
 FROM _leidendb.stats_open_files opened
 LEFT JOIN _leidendb.stats_ends_files ended USING (community, valid_from)
 UNION ALL

@@ -30,7 +30,7 @@ FROM (SELECT *, lag(edges) OVER (ORDER BY version) AS edges_before FROM _leidend
 _SOLID = """
 SELECT coalesce(max(size), 0), count(*) FILTER (valid_to IS NULL AND size >= ?)
 FROM _leidendb.stats JOIN _leidendb.versions ON version = valid_from
-WHERE _leidendb.strength(size, inner_pairs, pair_ends, nodes, pairs) >= 1
+WHERE _leidendb.strength(size, inner_pairs, pair_ends, measured_strength, nodes, pairs) >= 1
 """
 _STEPS_HELD = """
 SELECT count(*) FROM _leidendb.versions WHERE as_of > (SELECT max(window_start) FROM _leidendb.versions)
@@ -143,6 +143,10 @@ def _cause(database: duckdb.DuckDBPyConnection, settings: Settings, shape: _Shap
     if shape.density > 0.5 and shape.neighbours >= 2 and settings.repeats == "once" and shape.density < 1:
         return [
             "Most pairs are linked, and every edge weighs 1. To count weights, try `COMMAND --repeats sum`."
+        ]
+    if shape.density > 0.5 and shape.communities > 1 and settings.evidence == "pairs":
+        return [
+            "Most pairs are linked, so they show little. To count weights too, try `COMMAND --evidence weights`."
         ]
     if shape.communities == 1 and shape.density > 0.5 and shape.neighbours >= 2:
         return [

@@ -199,8 +199,8 @@ def read_settings(database: Database) -> Settings:
 
 
 def settings_from(stored: Mapping[str, Any]) -> Settings:
-    """Also before an upgrade, when a store of format 1 has no row for `steady`."""
-    return Settings(**{"steady": False, **stored})
+    """Also before an upgrade, when an older store has no row for `steady` or `evidence`."""
+    return Settings(**{"steady": False, "evidence": "pairs", **stored})
 
 
 def timeline_names(database: Database) -> list[str]:

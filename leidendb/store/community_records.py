@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from leidendb.store.catalog import Database
 
 _LIFE = """
-SELECT version, size, _leidendb.strength(size, inner_pairs, pair_ends, nodes, pairs), 2 * internal_weight / volume
+SELECT version, size, _leidendb.strength(size, inner_pairs, pair_ends, measured_strength, nodes, pairs),
+       2 * internal_weight / volume
 FROM (FROM _leidendb.stats WHERE community = $id)
 JOIN _leidendb.versions ON version >= valid_from AND version < coalesce(valid_to, 2147483647)
 WHERE version <= $version ORDER BY version

@@ -111,6 +111,7 @@ KINDS = {
         # For strength: the pairs inside it, and the sum of its members' numbers of neighbours, without self-loops.
         inner_pairs=_BIG,
         pair_ends=_BIG,
+        measured_strength=_REAL,  # what its edges showed when they were last read; 0 if the counts were enough
     ),
     "stats_ends": _COMMUNITY_ENDS,
     "flows": _kind(
@@ -165,6 +166,7 @@ BOOKKEEPING = ("journal", "retired")  # no view reads these
 # The format that brought a column, by kind and name, if that is not format 1.
 _ADDED_IN = {("log", "until"): 2, ("stats", "inner_pairs"): 2, ("stats", "pair_ends"): 2}
 _ADDED_IN |= {("rejected", name): 2 for name in _WHOLE_ROW}
+_ADDED_IN |= {("stats", "measured_strength"): 3}
 
 
 def missing_fields(kind: str, format: int) -> list[pa.Field]:

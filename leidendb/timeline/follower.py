@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from leidendb.engine.core import Engine
-from leidendb.settings import Settings, recall_steps
+from leidendb.settings import Settings, recall_steps, window_steps
 from leidendb.store.checkpoints import Checkpoint
 from leidendb.store.log import LogReader
 from leidendb.store.memory import require_room_for_graph
@@ -15,7 +15,7 @@ from leidendb.store.version_bounds import Steps
 from leidendb.timeline.history_writer import Summary
 from leidendb.timeline.level_follower import LevelFollower
 from leidendb.timeline.loader import Arrays, Edges, Loader, StepRows
-from leidendb.tracking import Chronicle, Step
+from leidendb.tracking import Chronicle, Rules, Step
 
 _STEP_OVERHEAD = 100  # in rows
 _CHECKPOINT_OVERHEAD = 2_000  # in edges
@@ -35,8 +35,9 @@ class Follower:
         self, settings: Settings, loader: Loader, engine: Any, saved: Checkpoint | None = None
     ) -> None:
         self.loader, self.engine = loader, engine
-        rules = settings.min_size, settings.revive, settings.settle, recall_steps(settings)
-        self.chronicle = Chronicle(*rules, saved.state if saved else None)
+        lengths = recall_steps(settings), window_steps(settings)
+        rules = Rules(settings.min_size, settings.revive, settings.settle, *lengths, settings.evidence)
+        self.chronicle = Chronicle(rules, saved.state if saved else None)
         self._levels: LevelFollower | None = None
         self._parts = [loader, engine, self.chronicle]
         if settings.max_size and isinstance(engine, Engine):  # stored levels need no following
@@ -97,10 +98,12 @@ class Follower:
         return step._replace(levels=self._levels.step(self.version, edges, previous, step))
 
     def _track(self, edges: Edges) -> Step:
-        change = self.engine.assign(*edges)
+        vertices, labels, touched, _ = self.engine.assign(*edges)
         if self._settings.method != "adaptive":
             self._unsaved_work += self.engine.num_edges
-        return self.chronicle.step(self.version, change.vertices, change.labels, change.touched, self.engine)
+        return self.chronicle.step(
+            self.version, vertices, labels, touched, self.engine, (edges.src, edges.dst)
+        )
 
     def summary(self) -> Summary:
         engine = self.engine
@@ -154,4 +157,7 @@ class Follower:
 
 
 def engine_options(settings: Settings) -> dict[str, Any]:
-    return {name: getattr(settings, name) for name in ("method", "objective", "resolution", "seed", "steady")}
+    return {
+        name: getattr(settings, name)
+        for name in ("method", "objective", "resolution", "seed", "steady", "evidence")
+    }

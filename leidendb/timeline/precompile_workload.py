@@ -74,7 +74,7 @@ def _loading() -> None:
 
 
 def _tracking() -> None:
-    from leidendb.tracking import Chronicle
+    from leidendb.tracking import Chronicle, Rules
 
     vertices, none = np.arange(_GROUP_SIZE, dtype=np.int32), np.zeros(0, np.int32)
     partition: Any = SimpleNamespace(
@@ -84,9 +84,9 @@ def _tracking() -> None:
         num_live_vertices=_GROUP_SIZE,
         num_pairs=1,
     )
-    chronicle = Chronicle(min_size=3, revive=3, settle=3, recall=0)
+    chronicle = Chronicle(Rules(evidence="pairs"))  # weights need a graph, which `_levels` has
     for version in (1, 2):
-        chronicle.step(version, vertices, np.full_like(vertices, version), none, partition)
+        chronicle.step(version, vertices, np.full_like(vertices, version), none, partition, (none, none))
 
 
 def _levels() -> None:

@@ -28,7 +28,9 @@ class StoredFollower(Follower):
         self.engine.expected = self.version
         vertices, labels, touched, _ = self.engine.assign(*edges)
         claims = Claims(touched, touched.astype(np.int64))
-        step = self.chronicle.step(self.version, vertices, labels, touched, self.engine, claims)
+        step = self.chronicle.step(
+            self.version, vertices, labels, touched, self.engine, (edges.src, edges.dst), claims
+        )
         return step._replace(events=self.engine.events)
 
     def checkpoint(self, with_graph: bool = True) -> Checkpoint:

@@ -4,33 +4,51 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from leidendb.tracking.arrays import Columns, tally
-from leidendb.tracking.confirmation import SOLID, WEAK, Confirmer
+from leidendb.tracking.confirmation import SOLID, Confirmer, is_alive
 from leidendb.tracking.events import DEATH, MERGE
+from leidendb.tracking.long_standing import long_standing_claims
 from leidendb.tracking.matching import majority
+from leidendb.tracking.measuring import Measurements
 from leidendb.tracking.recall import Groups, Recall
 from leidendb.tracking.tracker import NO_CLAIMS, Step, Tracker
 from leidendb.tracking.transition import Claims, Partition
 
 
+class Rules(NamedTuple):
+    """The store's settings of these names. Lengths are in steps, and 0 for none."""
+
+    min_size: int = 3
+    revive: int = 3
+    settle: int = 3
+    recall: int = 0
+    window: int = 0
+    evidence: str = "weights"
+
+
 class Chronicle:
-    def __init__(
-        self, min_size: int, revive: int, settle: int, recall: int, state: Mapping[str, Columns] | None = None
-    ) -> None:
-        """`recall` is in steps, and 0 for none. `state` goes on from where another was."""
-        self._min_size, self._recalls = min_size, bool(recall)
+    def __init__(self, rules: Rules, state: Mapping[str, Columns] | None = None) -> None:
+        """`state` goes on from where another was."""
+        min_size, revive, settle, recall, window, evidence = rules
+        self._min_size, self._recalls, self._weighs = min_size, bool(recall), evidence == "weights"
+        # A row counts for a whole window, so even a short visit lasts that long.
+        self._probation = settle + max(window - 1, 0)
         self.tracker = (
             Tracker.restore(state["tracker"], min_size, revive) if state else Tracker(min_size, revive)
         )
-        self.confirmer, self._recall = Confirmer(settle, min_size, max(revive, recall)), Recall(recall)
+        self._measurements, self._recall = Measurements(self.tracker), Recall(recall)
+        self.confirmer = Confirmer(settle, min_size, max(revive, recall), self._measurements.records)
         if state:
             self.confirmer.restore(state["confirmer"])
             self._recall.restore(state["recall"])
-        self._journaled = (*self.confirmer.journaled, *self._recall.journaled)
+        if state and self._weighs:
+            self._measurements.restore(state["measurements"])
+        self._journaled = (*self.confirmer.journaled, *self._recall.journaled, *self._measurements.journaled)
         self._saved = self.confirmer.progress, self._recall.remembered
 
     def wait(self, until: int, partition: Partition) -> None:
@@ -45,15 +63,23 @@ class Chronicle:
         labels: NDArray,
         touched: NDArray,
         partition: Partition,
+        changed: tuple[NDArray, NDArray],
         claims: Claims | None = None,
     ) -> Step:
-        """As `Tracker.step`, after a `wait` up to the version before. Given `claims` take the place of recall's."""
+        """As `Tracker.step`, after a `wait` up to the version before. `changed` are the pairs whose weights did.
+
+        Given `claims` take the place of those that the rules would make.
+        """
         if claims is None:
-            claims = self._recognise(version, vertices, labels, partition) if self._recalls else NO_CLAIMS
+            claims = self._recognise(version, vertices, labels, partition)
         step = self.tracker.step(version, vertices, labels, touched, partition, claims)
         opened, events = step.stats_opened, step.events
-        opened["inner_pairs"], opened["pair_ends"] = partition.pair_totals(
-            self.tracker.labels_of(opened["community"])
+        holders = self.tracker.labels_of(opened["community"])
+        opened["inner_pairs"], opened["pair_ends"] = partition.pair_totals(holders)
+        opened["measured_strength"] = (
+            self._measurements.update(step, holders, *changed, partition)
+            if self._weighs
+            else np.zeros(len(holders))
         )
         self.confirmer.step(
             version, step, partition.num_live_vertices, partition.num_pairs, partial(self._members, partition)
@@ -86,6 +112,7 @@ class Chronicle:
             "tracker": self.tracker.state(),
             "confirmer": self.confirmer.state(),
             "recall": self._recall.state(self.confirmer.progress.version),
+            **({"measurements": self._measurements.state()} if self._weighs else {}),
         }
 
     def _members(self, partition: Partition, ids: NDArray) -> NDArray:
@@ -93,6 +120,11 @@ class Chronicle:
 
     def _recognise(self, version: int, vertices: NDArray, labels: NDArray, partition: Partition) -> Claims:
         """The claims of the communities whose members change, and of those that hold the ids which they want."""
+        if not self._recalls:
+            if not self._weighs:
+                return NO_CLAIMS
+            joined_by = version - self._probation
+            return long_standing_claims(joined_by, vertices, labels, self.tracker, self.confirmer, partition)
         asked = np.r_[labels, self.tracker.labels_of(self.tracker.ids_of(vertices))]
         claims = self._claims(version, asked, partition)
         if len(holders := np.setdiff1d(self.tracker.labels_of(claims.community), np.r_[asked, -1])):
@@ -116,7 +148,7 @@ class Chronicle:
         for version, ids in (established or {self.confirmer.progress.version: regrouped[:0]}).items():
             ids = tally(np.r_[ids, regrouped])[0]
             state = self.confirmer.state_of(ids)
-            alive = (state == SOLID) | (state == WEAK)
+            alive = is_alive(state)
             if len(ids := ids[alive]):
                 vertices = self._members(partition, ids)
                 group = ids.searchsorted(self.confirmer.stays.community(vertices))

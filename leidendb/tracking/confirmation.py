@@ -17,12 +17,15 @@ from leidendb.tracking.candidates import CANDIDATE, as_candidates, relisted
 from leidendb.tracking.events import BIRTH, DEATH, GROW, MERGE, RESURGENCE, SPLIT
 from leidendb.tracking.matching import majority
 from leidendb.tracking.stays import Stays
-from leidendb.tracking.strength import measure
+from leidendb.tracking.strength import fill_strengths
 from leidendb.tracking.tracker import Step
 
 # An ENDING community has ended too lately to be sure of it. An ENDED one that returns must prove itself again.
 UNPROVEN, SOLID, WEAK, ENDING, ENDED = range(5)
-_STANDING = np.dtype([("state", np.int8), ("ended", np.int32), ("strength", np.float64)])  # when last solid
+# `strength` is from when it was last solid.
+_STANDING = np.dtype(
+    [("state", np.int8), ("established", np.int32), ("ended", np.int32), ("strength", np.float64)]
+)
 _CONFIRMED = np.dtype(
     [(name, np.int64) for name in ("confirmed_version", "version", "event", "community", "other", "size")]
     + [("strength", np.float64)]
@@ -45,9 +48,10 @@ class _Progress(NamedTuple):
 
 
 class Confirmer:
-    def __init__(self, settle: int, min_size: int, absence: int) -> None:
-        """`absence` is the most steps after which an id that ended can return."""
+    def __init__(self, settle: int, min_size: int, absence: int, measured: JournaledArray) -> None:
+        """`absence` is the most steps after which an id that ended can return. `measured` is by id."""
         self._settle, self._min_size, self._absence = settle, min_size, absence
+        self._measured = measured
         self.standing = JournaledArray(_STANDING)  # by id
         self.stays = Stays()
         self.journaled = self.standing, self.stays
@@ -69,7 +73,7 @@ class Confirmer:
         if returns < resizings:
             self._call_off_ends(events["community"][returns:resizings])
         if len(weakened := (ended := events["community"][ends:returns])):
-            ended = ended[_is_alive(self.state_of(ended))]
+            ended = ended[is_alive(self.state_of(ended))]
             weakened = ended[self.state_of(ended) == SOLID]
         if np.count_nonzero(state := self.state_of(opened["community"])):
             weakened = np.concatenate((weakened, self._measure_established(opened, state, ended)))
@@ -145,13 +149,13 @@ class Confirmer:
         self.progress = _Progress(version, nodes, pairs, state["candidates"].view(CANDIDATE), by_id, ending)
         self.standing.reserve(ids)
         for name in _STANDING.names or ():
-            self.standing.values[name][state["known"]] = state[name]
+            self.standing.values[name][state["known"]] = state.get(name, 0)  # format 2 lacks one
         self.stays.restore(state)
 
     def _strength(self, figures: NDArray) -> tuple[NDArray, int]:
-        strengths = np.empty(len(figures))
-        return strengths, measure(
-            figures, self.progress.nodes, self.progress.pairs, self._min_size, strengths
+        strengths, (_, nodes, pairs, *_) = np.empty(len(figures)), self.progress
+        return strengths, fill_strengths(
+            figures, self._measured.values, nodes, pairs, self._min_size, strengths
         )
 
     def _set(self, ids: NDArray, **fields: NDArray | int) -> None:
@@ -172,7 +176,7 @@ class Confirmer:
 
     def _measure_established(self, opened: NDArray, state: NDArray, ended: NDArray) -> NDArray:
         """Returns those that live on, and were solid until this version."""
-        changed = _is_alive(state)
+        changed = is_alive(state)
         if len(ended):
             changed &= ~np.isin(opened["community"], ended)
         opened, before = opened[changed], state[changed]
@@ -227,7 +231,7 @@ class Confirmer:
         parent = majority(group, origin, size) * ~is_back
         event = np.where(is_back, RESURGENCE, np.where(parent > 0, SPLIT, BIRTH))
         self._confirm(start, event, ids, parent, size, strengths)
-        self._set(ids, state=SOLID, strength=strengths)
+        self._set(ids, state=SOLID, strength=strengths, established=self.progress.version)
         self._established[self.progress.version] = ids
 
     def _origins(self, members: NDArray, start: NDArray) -> NDArray:
@@ -238,7 +242,7 @@ class Confirmer:
         belonged = ((left - entered) * (standing["state"] != UNPROVEN)).sum(axis=1) >= self._settle
         # A member may have drifted for a few versions on its way from the parent.
         counts = left >= start - self._settle
-        counts &= _is_alive(standing["state"]) | (standing["ended"] >= start)
+        counts &= is_alive(standing["state"]) | (standing["ended"] >= start)
         return (former * counts)[np.arange(len(members)), counts.argmax(axis=1)] * belonged
 
     def _confirm(self, *columns: NDArray) -> None:
@@ -248,5 +252,5 @@ class Confirmer:
         self._confirmed.append(rows)
 
 
-def _is_alive(state: NDArray) -> NDArray:
+def is_alive(state: NDArray) -> NDArray:
     return (state == SOLID) | (state == WEAK)

@@ -22,6 +22,10 @@ class Stays(JournaledArray):
     def community(self, vertices: NDArray) -> NDArray:
         return self.values["community"][vertices, 0].astype(np.int64)
 
+    def joined(self, vertices: NDArray) -> NDArray:
+        """The version in which each entered its community."""
+        return self.values["since"][vertices, 0]
+
     def move(self, version: int, joined: Columns, leavers: NDArray) -> tuple[NDArray, NDArray]:
         """Both are ascending. Returns the vertices of either, and the communities that they left."""
         joiners = joined["vertex"]

@@ -1,6 +1,6 @@
 """How clearly a community's edges show it to be a group. sql/confirmed.sql has the same formula.
 
-Pairs are counted, not weights, or one busy friendship would pass for a group.
+It goes by the counts of pairs, or by what `measuring` found if that is more.
 """
 
 from __future__ import annotations
@@ -19,22 +19,29 @@ def can_be_solid(size: int, inner_pairs: int) -> bool:
     return inner_pairs > size
 
 
-@kernel
-def measure(figures: NDArray, nodes: int, pairs: int, min_size: int, strengths: NDArray) -> int:
-    """Fills `strengths`, where 1 or more is solid. Returns how many of at least `min_size` are.
+@inlined
+def evidence_needed(size: int, nodes: int, pairs: int) -> float:
+    return _MARGIN * naming_cost(size, nodes, pairs + 1)
 
-    `figures` are records of size, inner_pairs and pair_ends, the sum of the members' numbers of neighbours.
-    No count includes self-loops.
+
+@kernel
+def fill_strengths(
+    figures: NDArray, measured: NDArray, nodes: int, pairs: int, min_size: int, strengths: NDArray
+) -> int:
+    """A strength of 1 or more is solid. Returns how many of at least `min_size` are.
+
+    `figures` are records of community, size, inner_pairs and pair_ends, the sum of the members' numbers of
+    neighbours. No count includes self-loops. `measured` has records of strength by id, as far as there are any.
     """
     solid = 0
     for row in range(len(figures)):
-        one = figures[row]
-        strengths[row] = _strength(one.size, one.inner_pairs, one.pair_ends, nodes, pairs) if pairs else 0.0
-        solid += strengths[row] >= 1 and one.size >= min_size
+        one, strength = figures[row], 0.0
+        if pairs:
+            evidence = max(block_evidence(one.inner_pairs, one.pair_ends, pairs), 0.0)
+            strength = evidence / evidence_needed(one.size, nodes, pairs)
+            if one.community < len(measured):
+                strength = max(strength, measured[one.community].strength)
+            strength = min(strength, one.inner_pairs / (one.size + 1))
+        strengths[row] = strength
+        solid += strength >= 1 and one.size >= min_size
     return solid
-
-
-@inlined
-def _strength(size: int, inner_pairs: int, pair_ends: int, nodes: int, pairs: int) -> float:
-    evidence = max(block_evidence(inner_pairs, pair_ends, pairs), 0.0)
-    return min(evidence / (_MARGIN * naming_cost(size, nodes, pairs + 1)), inner_pairs / (size + 1))

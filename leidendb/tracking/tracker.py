@@ -46,6 +46,14 @@ class Step(NamedTuple):
     levels: Mapping[str, Columns] = {}  # by kind of file; only under max_size
 
 
+class Labelled(NamedTuple):
+    """The tracker's arrays, for kernels to read. Labels are as it stores them."""
+
+    label: NDArray  # by vertex, as far as any is in the graph
+    communities: NDArray  # by label
+    holder: NDArray  # by id: its label
+
+
 class Tracker:
     """Follows the engine's partitions, and gives each community an id that lasts."""
 
@@ -108,6 +116,9 @@ class Tracker:
             self._holder.values[0] = 0
         flows = change.flows(old, new)
         return Step(joined, left, stats_opened, stats_closed, flows, succession.events.columns(), moved)
+
+    def labelled(self) -> Labelled:
+        return Labelled(self._label.values, self._communities.values, self._holder.values)
 
     def labels_of(self, ids: NDArray) -> NDArray:
         """-1 for an id that is not in use."""

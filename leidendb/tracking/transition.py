@@ -6,13 +6,16 @@ two communities that may have nothing in common: the one with its label before t
 
 from __future__ import annotations
 
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from leidendb.kernels.jit import inlined, kernel
 from leidendb.tracking.arrays import Columns
+
+if TYPE_CHECKING:
+    from leidendb.engine.graph.adjacency import Adjacency
 
 SLOT = np.dtype(
     [(name, np.int64) for name in ("old_size", "new_size", "stayers", "predecessor", "rank")]
@@ -28,6 +31,9 @@ SLOT = np.dtype(
 
 class Partition(Protocol):
     """The engine's communities after a step. A label without members has a size of 0."""
+
+    @property
+    def graph(self) -> Adjacency: ...
 
     @property
     def num_live_vertices(self) -> int: ...

@@ -124,3 +124,37 @@ def test_a_graph_that_is_repaired_in_portions_gets_the_same_groups(monkeypatch):
     assert len(set(leiden(graph).membership)) < len(members)
     membership = DynamicLeiden(graph, steady=True).membership.reshape(-1, 8)
     assert (membership == membership[:, :1]).all() and len(set(membership[:, 0])) == len(members)
+
+
+def complete_graph(group, inner):
+    src, dst = np.triu_indices(len(group), 1)
+    noise = np.random.default_rng(0).lognormal(0, 0.02, len(src))
+    return src, dst, np.where(group[src] == group[dst], inner, 1) * noise
+
+
+FOUR, FIVE = np.arange(120) // 30, np.r_[[4] * 15, np.arange(15, 120) // 30]
+TEN, ELEVEN = np.arange(300) // 30, np.r_[[10] * 15, np.arange(15, 300) // 30]
+HALVES = np.arange(100) // 50
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "inner"),
+    [(FOUR, FIVE, 2), (ELEVEN, TEN, 2), (HALVES, np.r_[1, HALVES[1:-1], 0], 1.1)],
+    ids=["split", "merge", "move"],
+)
+def test_where_all_pairs_are_linked_the_weights_decide(before, after, inner):
+    src, dst, old = complete_graph(before, inner)
+    change = complete_graph(after, inner)[2] - old
+    for evidence, expected in (("weights", after), ("pairs", before)):
+        live = DynamicLeiden(Graph.from_edges(src, dst, old), steady=True, evidence=evidence)
+        live.update(src[change != 0], dst[change != 0], change[change != 0])
+        assert groups(live.membership) == groups(expected)
+
+
+def test_noise_in_dense_weights_moves_nobody():
+    src, dst, mean = complete_graph(FOUR, 1.5)
+    rng, weight = np.random.default_rng(1), mean
+    live = DynamicLeiden(Graph.from_edges(src, dst, weight), steady=True)
+    for _ in range(10):
+        old, weight = weight, mean * rng.lognormal(0, 0.3, len(src))
+        assert not live.update(src, dst, weight - old)

@@ -11,7 +11,7 @@ import pytest
 from leidendb.engine.core import Engine
 from leidendb.timeline.level_follower import LevelFollower
 from leidendb.timeline.loader import Edges
-from leidendb.tracking import Chronicle
+from leidendb.tracking import Chronicle, Rules
 
 NODES = 120
 WEIGHTS = [[1.0], [0.1, 1 / 3, 2.5], [1e-6, 1.0, 1e12]]
@@ -31,7 +31,7 @@ class Driver:
             "steady": rng.random() < 0.5,
         }
         self.cap, self.rules = rng.choice([1, 3, 5, 10]), (3, 3, 1, rng.choice([0, 20]))
-        self.engine, self.chronicle = Engine(**self.options), Chronicle(*self.rules)
+        self.engine, self.chronicle = Engine(**self.options), Chronicle(Rules(*self.rules))
         self.levels = LevelFollower(self.cap, self.engine, Numerals(), self.chronicle.tracker, None)
 
     def step(self, version, changes):
@@ -40,7 +40,7 @@ class Driver:
         edges = Edges(src.copy(), dst.copy(), np.array([changes[pair] for pair in sorted(changes)]), size)
         self.chronicle.wait(version - 1, self.engine)
         previous = self.engine.graph.weights(edges.src, edges.dst)
-        step = self.chronicle.step(version, *self.engine.assign(*edges)[:3], self.engine)
+        step = self.chronicle.step(version, *self.engine.assign(*edges)[:3], self.engine, edges[:2])
         tables = self.levels.step(version, edges, previous, step) | {"joined": step.joined, "left": step.left}
         return {
             kind: list(zip(*map(np.ndarray.tolist, rows.values()), strict=True))

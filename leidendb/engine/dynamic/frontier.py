@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from leidendb.kernels.intrinsics import prefetch, signed
@@ -14,14 +16,21 @@ from ..ledger.reconnection import add_lost_link, add_lost_links_of, place_loose_
 from ..ledger.records import NONE, Ledger, Objective, Scratch, community_mass, label_for_leaver, move_vertex
 from ..static.move_gain import Move, better_move, move_gain, tie_margin
 from ..tuning import HUB_EDGES, HUB_LOOKS, MAX_ABSORBED
+from .distinctness import is_clear_move
 from .update import Update
+
+
+class _Inertia(NamedTuple):
+    share: float  # of a vertex's weight, that a move must gain
+    weighs: bool  # a smaller gain will do if the weights show that it is no noise
 
 
 def move_and_reconnect(update: Update, objective: Objective) -> None:
     """Move vertices, and cut off the pieces that came loose."""
     ledger, scratch = update.partition.ledger, update.partition.scratch
     rows, degree = update.graph.rows, update.graph.degree
-    visited, num_nodes = _move(ledger, rows, degree, objective, update.inertia, update.batch, scratch)
+    inertia = _Inertia(update.inertia, update.steady and update.settings.evidence == "weights")
+    visited, num_nodes = _move(ledger, rows, degree, objective, inertia, update.batch, scratch)
     update.report.affected_vertices += visited
     update.report.lap("moving")
     if num_nodes:
@@ -37,7 +46,7 @@ def _move(
     rows: Rows,
     degree: np.ndarray,
     objective: Objective,
-    inertia: float,
+    inertia: _Inertia,
     batch: Batch,
     scratch: Scratch,
 ) -> tuple[int, int]:
@@ -71,7 +80,7 @@ def _move(
         # The cap ends a cycle that rounding could cause, and bounds the number of nodes.
         if moves == size or degree[vertex] == 0.0:
             continue
-        target = _best_community(ledger, rows, objective, tally, vertex, degree[vertex], inertia)
+        target = _best_community(ledger, rows, objective, tally, vertex, degree, inertia)
         if target != label[vertex]:
             moves += 1
             num_nodes = add_lost_links_of(ledger, rows, nodes, num_nodes, vertex)
@@ -112,21 +121,30 @@ def _enqueue(ledger: Ledger, queue: np.ndarray, size: int, end: int, vertex: int
 
 @inlined
 def _best_community(
-    ledger: Ledger, rows: Rows, objective: Objective, tally: Tally, vertex: int, degree: float, inertia: float
+    ledger: Ledger,
+    rows: Rows,
+    objective: Objective,
+    tally: Tally,
+    vertex: int,
+    degrees: np.ndarray,
+    inertia: _Inertia,
 ) -> int:
     count = 0
     for entry in range(rows.start[vertex], rows.stop[vertex]):
         if rows.neighbor[entry] != vertex:
             count = add_to_tally(tally, count, ledger.label[rows.neighbor[entry]], rows.weight[entry])
-    own = signed(ledger.label[vertex])
+    own, degree = signed(ledger.label[vertex]), degrees[vertex]
     mass, own_weight = 1.0 if objective.by_size else degree, tally.weight[own]
     cost, own_mass = objective.penalty * mass, community_mass(ledger, objective, own)
-    stay = (
-        move_gain(own_weight, cost, own_mass - mass)
-        + tie_margin(own_weight, cost, own_mass)
-        + inertia * degree
-    )
+    stay = move_gain(own_weight, cost, own_mass - mass) + tie_margin(own_weight, cost, own_mass)
     best = Move(own, stay, own_weight) if stay >= 0.0 else Move(NONE, 0.0, 0.0)
     for label in tally.keys[:count]:
         best = better_move(best, tally.weight, label, cost, community_mass(ledger, objective, label), own)
-    return label_for_leaver(ledger, vertex) if best.target == NONE else best.target
+    if best.gain > stay + inertia.share * degree:
+        return label_for_leaver(ledger, vertex) if best.target == NONE else best.target
+    is_near = inertia.weighs and best.target != own and best.target != NONE
+    return (
+        best.target
+        if is_near and is_clear_move(ledger, rows, degrees, vertex, best.target, best.gain - stay)
+        else own
+    )

@@ -25,7 +25,9 @@ _PART = np.dtype(
         ("volume", np.float64),
         ("inner", np.float64),
         ("link_weight", np.float64),  # to the group that is being looked at; zeros between uses
+        ("link_squares", np.float64),
         ("link_pairs", np.int64),
+        ("squares", np.float64),  # of its inner edges' weights, each over the degrees of both ends
         ("pairs", np.int64),
         ("size", np.int64),
         ("start", np.int64),  # of its links
@@ -36,7 +38,7 @@ _PART = np.dtype(
         ("queued", np.int32),
     ]
 )
-_LINK = np.dtype([("weight", np.float64), ("pairs", np.int32), ("part", np.int32)])
+_LINK = np.dtype([("weight", np.float64), ("squares", np.float64), ("pairs", np.int32), ("part", np.int32)])
 
 
 class PartGraph(NamedTuple):
@@ -86,30 +88,33 @@ def _link_parts(
                 if rows.neighbor[entry] == vertex:
                     part.inner += rows.weight[entry]
                 else:
-                    count = _add_link(
-                        graph, count, signed(part_of[rows.neighbor[entry]]), rows.weight[entry], 1
-                    )
+                    neighbor, weight = signed(rows.neighbor[entry]), rows.weight[entry]
+                    # A community around the region is one vertex, and its members count as equals.
+                    equals = around[neighbor].size if neighbor < graph.num_fixed else 1
+                    squares = weight / degree[vertex] * (weight / degree[neighbor]) * equals
+                    count = _add_link(graph, count, signed(part_of[neighbor]), weight, squares, 1)
         part.start = written
         for position in range(count):
             other = parts[graph.linked[position]]
             if graph.linked[position] == index:
                 part.inner += 0.5 * other.link_weight
-                part.pairs = other.link_pairs // 2
+                part.pairs, part.squares = other.link_pairs // 2, 0.5 * other.link_squares
             else:
                 link = graph.links[written]
-                link.part = graph.linked[position]
+                link.part, link.squares = graph.linked[position], other.link_squares
                 link.weight, link.pairs = other.link_weight, other.link_pairs
                 written += 1
-            other.link_weight, other.link_pairs = 0.0, 0
+            other.link_weight, other.link_squares, other.link_pairs = 0.0, 0.0, 0
         part.stop = written
 
 
 @inlined
-def _add_link(graph: PartGraph, count: int, index: int, weight: float, pairs: int) -> int:
+def _add_link(graph: PartGraph, count: int, index: int, weight: float, squares: float, pairs: int) -> int:
     other = graph.parts[index]
     graph.linked[count] = index
     count += other.link_pairs == 0
     other.link_weight += weight
+    other.link_squares += squares
     other.link_pairs += pairs
     return count
 
@@ -150,7 +155,7 @@ def gather(graph: PartGraph, penalty: float, limits: Limits, at_home: bool) -> N
         group.queued = False
         if group.group != index:
             continue
-        best, weight, pairs = _tightest_partner(graph, index, penalty, limits, at_home)
+        best, weight, squares, pairs = _tightest_partner(graph, index, penalty, limits, at_home)
         if best == NONE:
             continue
         other = parts[best]
@@ -159,6 +164,7 @@ def gather(graph: PartGraph, penalty: float, limits: Limits, at_home: bool) -> N
             continue
         other.volume += group.volume
         other.inner += group.inner + weight
+        other.squares += group.squares + squares
         other.pairs += group.pairs + pairs
         other.size += group.size
         last = index
@@ -183,15 +189,17 @@ def _enqueue(graph: PartGraph, end: int, index: int) -> int:
 @inlined
 def _tightest_partner(
     graph: PartGraph, index: int, penalty: float, limits: Limits, at_home: bool
-) -> tuple[int, float, int]:
-    """The group that this one belongs with most, or NONE; and the weight and the pairs between them."""
+) -> tuple[int, float, float, int]:
+    """The group that this one belongs with most, or NONE; and the totals of the edges between them."""
     parts, count, member = graph.parts, 0, index
     while member != NONE:
         for entry in range(parts[member].start, parts[member].stop):
             link = graph.links[entry]
-            count = _add_link(graph, count, signed(parts[link.part].group), link.weight, signed(link.pairs))
+            count = _add_link(
+                graph, count, signed(parts[link.part].group), link.weight, link.squares, signed(link.pairs)
+            )
         member = signed(parts[member].next)
-    group, best, tightest, weight, pairs = parts[index], NONE, 0.0, 0.0, 0
+    group, best, tightest, weight, squares, pairs = parts[index], NONE, 0.0, 0.0, 0.0, 0
     for position in range(count):
         candidate = signed(graph.linked[position])
         other = parts[candidate]
@@ -202,6 +210,7 @@ def _tightest_partner(
             if tightness > tightest and belong_together(
                 group, other, penalty * group.volume * other.volume, limits
             ):
-                best, tightest, weight, pairs = candidate, tightness, other.link_weight, other.link_pairs
-        other.link_weight, other.link_pairs = 0.0, 0
-    return best, weight, pairs
+                best, tightest = candidate, tightness
+                weight, squares, pairs = other.link_weight, other.link_squares, other.link_pairs
+        other.link_weight, other.link_squares, other.link_pairs = 0.0, 0.0, 0
+    return best, weight, squares, pairs

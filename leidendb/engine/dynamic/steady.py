@@ -25,6 +25,7 @@ from ..ledger.adoption import adopt_all, adopt_region
 from ..ledger.partition import Partition
 from ..static.components import connected_communities
 from ..tuning import (
+    DENSE,
     MAX_DIVISIONS,
     MAX_DRIFT,
     PART_INERTIA,
@@ -108,7 +109,7 @@ def _regroup(update: Update, vertices: np.ndarray, total_weight: float) -> tuple
     graph = part_graph(region, part_of, partition.ledger.communities.take(region.fixed))
     penalty, volume = update.settings.objective_at(total_weight).penalty, region.start.mass
     rehome(graph, volume.copy(), np.zeros(len(volume)), penalty, PART_INERTIA)
-    to_stay, to_join = _limits(resolution)
+    to_stay, to_join = _limits(resolution, update.settings.evidence == "weights")
     gather(graph, penalty, to_stay, True)
     gather(graph, penalty, to_join, False)
     update.report.lap("aggregation")
@@ -124,5 +125,6 @@ def _from_splits(graph: PartGraph, labels: np.ndarray) -> np.ndarray:
 
 
 @lru_cache
-def _limits(resolution: float) -> tuple[Limits, Limits]:
-    return Limits(**TO_STAY).at(resolution), Limits(**TO_JOIN).at(resolution)
+def _limits(resolution: float, weighs: bool) -> tuple[Limits, Limits]:
+    dense = DENSE if weighs else 1.0
+    return Limits(**TO_STAY, dense=dense).at(resolution), Limits(**TO_JOIN, dense=dense).at(resolution)

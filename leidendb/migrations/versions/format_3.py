@@ -21,8 +21,15 @@ CREATE TABLE _leidendb.advances (
 ALTER TABLE _leidendb.sources ADD COLUMN lost_rows BIGINT
 """
 
+# With these, an older store goes on as it was. A new store has no settings yet, and gets its own afterwards.
+FORMER_SETTINGS = """
+INSERT INTO _leidendb.settings
+SELECT former.* FROM (VALUES ('elastic', 'False'), ('evidence', 'pairs')) former, _leidendb.settings WHERE name = 'step'
+"""
+
 
 def upgrade() -> None:
     op.get_bind().exec_driver_sql(TIMELINES)
     op.execute("ALTER TABLE _leidendb.files ADD COLUMN kept VARCHAR")
     op.get_bind().exec_driver_sql(CORRECTIONS)
+    op.execute(FORMER_SETTINGS)
