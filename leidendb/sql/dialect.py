@@ -16,6 +16,7 @@ from leidendb.sql.dialect_compilers import StatementCompiler, TypeCompiler
 
 _TYPES: dict[str, types.TypeEngine[Any]] = {
     "BIGINT": types.BigInteger(),
+    "BLOB": types.LargeBinary(),
     "BOOLEAN": types.Boolean(),
     "DATE": types.Date(),
     "DOUBLE": types.Double(),
@@ -99,12 +100,18 @@ class _Interval(types.TypeEngine[timedelta]):
         return cls()
 
 
+class _Bytes(types.LargeBinary):
+    def bind_processor(self, dialect: Any) -> None:
+        """DuckDB takes bytes as they are, and has no `Binary` to wrap them in."""
+
+
 class CatalogDialect(default.DefaultDialect):
     name = "leidendb"
     driver = "duckdb"
     statement_compiler = StatementCompiler
     type_compiler_cls = TypeCompiler
-    colspecs = {types.Interval: _Interval}  # noqa: RUF012
+    colspecs = {types.Interval: _Interval, types.LargeBinary: _Bytes}  # noqa: RUF012
+    _json_serializer = _json_deserializer = None  # SQLAlchemy then uses the module json
     div_is_floordiv = False
     supports_comments = True
     supports_native_boolean = True

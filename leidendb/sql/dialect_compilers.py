@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from sqlalchemy import JSON, Integer
 from sqlalchemy.sql import compiler
 
 from leidendb.sql.quoting import literal
@@ -16,7 +17,24 @@ class StatementCompiler(compiler.SQLCompiler):
         return text if offset is None else f"{text} OFFSET {self.process(offset, **options)}"
 
     def visit_floordiv_binary(self, binary: Any, operator: Any, **options: Any) -> str:
-        return f"FLOOR({self.process(binary.left, **options)} / {self.process(binary.right, **options)})"
+        """DuckDB's own // rounds towards zero, and / gives floats."""
+        left, right = (f"({self.process(side, **options)})" for side in (binary.left, binary.right))
+        if isinstance(binary.left.type, Integer) and isinstance(binary.right.type, Integer):
+            return f"(({left} - mod(mod({left}, {right}) + {right}, {right})) // {right})"
+        return f"FLOOR({left} / {right})"
+
+    def visit_tablesample(self, sample: Any, asfrom: bool = False, **options: Any) -> str:
+        """The share and the seed must be written out, and a bare number would count rows."""
+        method, written = sample._get_method(), options | {"literal_execute": True}
+        share = self.process(method.clauses, **written)
+        seed = "" if sample.seed is None else f" REPEATABLE ({self.process(sample.seed, **written)})"
+        return f"{self.visit_alias(sample, asfrom=True, **options)} TABLESAMPLE {method.name}({share} PERCENT){seed}"
+
+    def visit_json_getitem_op_binary(self, binary: Any, operator: Any, **options: Any) -> str:
+        if isinstance(binary.type, JSON):
+            return self._call("json_extract", binary, options)
+        kind = self.dialect.type_compiler_instance.process(binary.type)
+        return f"CAST({self._call('json_extract_string', binary, options)} AS {kind})"
 
     def visit_bitwise_xor_op_binary(self, binary: Any, operator: Any, **options: Any) -> str:
         return self._call("xor", binary, options)  # ^ is a power here
@@ -63,6 +81,9 @@ class TypeCompiler(compiler.GenericTypeCompiler):
         return f"NUMERIC({type_.precision:d}, {type_.scale or 0:d})"
 
     visit_DECIMAL = visit_NUMERIC
+
+    def visit_JSON(self, type_: Any, **options: Any) -> str:
+        return "JSON"
 
     def visit_interval(self, type_: Any, **options: Any) -> str:
         return "INTERVAL"

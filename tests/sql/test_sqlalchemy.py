@@ -48,14 +48,35 @@ def test_an_empty_list_matches_nothing(connection, events):
         (sa.cast(sa.literal("0.123456789"), sa.Numeric), Decimal("0.123456789")),
         (sa.try_cast(sa.literal("x"), sa.Integer), None),
         (sa.literal(6).bitwise_xor(3), 5),
-        (sa.literal(7) // 2, 3),
+        *(
+            (sa.literal(left) // right, left // right)
+            for left in (7, -7, 2**62 + 1, 7.5)
+            for right in (2, -2)
+        ),
+        (sa.literal(b"a\xff"), b"a\xff"),
+        (sa.cast(sa.literal("ab"), sa.LargeBinary), b"ab"),
+        (sa.cast(sa.literal('{"a": [1, 2]}'), sa.JSON), {"a": [1, 2]}),
+        (sa.literal({"a": [1, 2]}, sa.JSON)["a"], [1, 2]),
+        (sa.literal({"a": [1, 2]}, sa.JSON)["a"][1].as_integer(), 2),
         (sa.literal(day(0)) + timedelta(hours=36), day(1, 12)),
         (sa.literal(day(2)) - sa.literal(day(0)), timedelta(days=2)),
     ],
 )
 def test_expressions_mean_what_sqlalchemy_says(connection, expression, expected):
     inner = sa.select(expression.label("qualify")).subquery("pivot")  # both are DuckDB's keywords
-    assert connection.scalar(sa.select(inner)) == expected
+    found = connection.scalar(sa.select(inner))
+    assert (found, type(found)) == (expected, type(expected))
+
+
+def test_a_sample_is_a_percentage(connection):
+    numbers = sa.text("SELECT range AS n FROM range(20000)").columns(sa.column("n")).subquery()
+
+    def sampled(*arguments, **options):
+        return connection.scalars(sa.select(sa.tablesample(numbers, *arguments, **options))).all()
+
+    assert (len(sampled(0)), len(sampled(100))) == (0, 20_000)
+    some, again = (sampled(sa.func.bernoulli(10), seed=sa.literal(3)) for _ in range(2))
+    assert 1_700 < len(some) < 2_300 and some == again
 
 
 def test_strings_are_aggregated(connection, events):
