@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from functools import cache
@@ -100,6 +101,14 @@ def load_zone(name: str) -> ZoneInfo:
         return _PackagedZone.from_file(file, key)
 
 
+def by_our_zones(time: datetime) -> datetime:
+    """DuckDB hands times over under the system's or pytz's copy of their zone, which may disagree with the steps'."""
+    name = getattr(time.tzinfo, "key", None) or getattr(time.tzinfo, "zone", None)
+    with suppress(SettingsError, OverflowError):
+        return time.astimezone(load_zone(name)) if name else time
+    return time
+
+
 class Calendar:
     """A step begins whenever the zone's wall clock reaches, or jumps over, a multiple of its length.
 
@@ -148,6 +157,12 @@ class Calendar:
 
     def format(self, instant: int) -> str:
         return to_datetime(instant).astimezone(self.zone).isoformat(" ", "seconds")
+
+    def on_the_clock(self, instants: Instants) -> Instants:
+        """What the zone's clock shows at these rising instants, as microseconds since it showed 1970."""
+        changes = self._clock_changes(int(instants[0]), int(instants[-1]) + 1)
+        offsets = np.array([*map(self._offset, [int(instants[0]), *changes])])
+        return instants + offsets[np.searchsorted(changes, instants, "right")]
 
     def earlier(self, instant: int, duration: Duration) -> int:
         """`duration` before `instant`: elapsed time, or calendar months."""

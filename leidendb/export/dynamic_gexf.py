@@ -29,11 +29,12 @@ from leidendb.timeline.loader import Loader
 
 # By `timeformat`: how the instant `us` is written as a start, and as the end of what comes before it.
 # Gephi takes a bare date for its midnight, so an end has a time of day. NetworkX opens no `dateTime` file.
+# A day is told by its noon, since DuckDB's copy of the time zones may disagree about its midnight.
 _TIMES = {
     "double": ("(us // 1000000)::VARCHAR", "(us // 1000000 - 1) || '.999'"),
     "date": (
-        "to_timestamp(us / 1e6)::DATE::VARCHAR",
-        "(to_timestamp(us / 1e6)::DATE - 1) || 'T23:59:59.999'",
+        "to_timestamp(us / 1e6 + 43200)::DATE::VARCHAR",
+        "(to_timestamp(us / 1e6 + 43200)::DATE - 1) || 'T23:59:59.999'",
     ),
     "dateTime": tuple(
         f"strftime(make_timestamp(us - {lead}), '%Y-%m-%dT%H:%M:%S.%gZ')" for lead in (0, 1000)

@@ -165,7 +165,15 @@ def _text(value: Any) -> str:
         return str(value).lower()
     if isinstance(value, list | dict):
         return json.dumps(_plain(value), ensure_ascii=False)
-    return "" if value is None else str(value)
+    return "" if value is None else str(_local(value))
+
+
+def _local(value: Any) -> Any:
+    if not isinstance(value, datetime):
+        return value
+    from leidendb.steps import by_our_zones
+
+    return by_our_zones(value)
 
 
 def _plain(value: Any) -> Any:
@@ -176,5 +184,5 @@ def _plain(value: Any) -> Any:
     if isinstance(value, float | Decimal):
         return float(value) if math.isfinite(value) else None
     if isinstance(value, datetime | date | time):
-        return value.isoformat()
+        return _local(value).isoformat()
     return value if value is None or isinstance(value, str | int) else str(value)

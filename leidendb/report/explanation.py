@@ -13,7 +13,7 @@ from leidendb.report import fates
 from leidendb.results import ConfirmedEvent, counted
 from leidendb.settings import Settings
 from leidendb.sql.feed import upgrade_advice
-from leidendb.steps import Calendar
+from leidendb.steps import Calendar, by_our_zones
 from leidendb.store import community_records as records
 from leidendb.store.catalog import Database
 
@@ -197,7 +197,7 @@ class _Account:
 
     def _when(self, version: int) -> str:
         ((as_of,),) = self._rows("SELECT as_of FROM versions WHERE version = $version", version=version)
-        return f"{as_of:%F %T %Z} (version {version})"
+        return f"{by_our_zones(as_of):%F %T %Z} (version {version})"
 
     def _rows(self, query: str, **parameters: int) -> list[Any]:
         return self._database.execute(query, parameters).fetchall()

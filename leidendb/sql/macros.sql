@@ -3,9 +3,17 @@
 -- An argument is pasted in as text, so each macro reads it first, in `given`, where none of our columns
 -- is in scope: otherwise `node_history(node)` would compare our column `node` with itself.
 
+-- DuckDB has its own copy of the time zones. Where that disagrees with the one that cut the steps, a time that is given
+-- without an offset, in the store's zone, is held against what the clock showed when each step ended.
 CREATE OR REPLACE MACRO _leidendb.version_at(at_time) AS (
-    WITH given AS (SELECT at_time::TIMESTAMPTZ AS _time)
-    SELECT max(version) FROM _leidendb.versions, given WHERE as_of <= _time
+    WITH given AS (
+        SELECT at_time::TIMESTAMPTZ AS _time, regexp_full_match(at_time::VARCHAR, ' *\d+-\d+-\d+[T\d:. ]*') AS _bare
+    )
+    SELECT max(version) FROM _leidendb.versions, given
+    WHERE CASE WHEN NOT _bare OR NOT isfinite(_time) OR abs(epoch(as_of) - epoch(_time)) > 86400
+                    OR as_of::TIMESTAMP = local_as_of
+                    OR current_setting('TimeZone') <> (SELECT value FROM _leidendb.settings WHERE name = 'timezone')
+               THEN as_of <= _time ELSE local_as_of <= _time::TIMESTAMP END
 );
 
 -- The number itself if the store has that version; otherwise NULL, which matches no row.

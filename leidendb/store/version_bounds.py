@@ -15,7 +15,7 @@ class Steps:
     """Version 1 holds `first_time`, and version `count` holds `last_time`. Methods take numbers or arrays."""
 
     def __init__(self, settings: Settings, first_time: int, last_time: int) -> None:
-        calendar = Calendar(settings.step, settings.timezone)
+        self.calendar = calendar = Calendar(settings.step, settings.timezone)
         if (needed := (last_time - first_time) // calendar.step.length + 1) > MAX_VERSIONS:
             raise InputError(
                 f"{calendar.format(first_time)} to {calendar.format(last_time)} is {needed:,} steps of "

@@ -132,6 +132,7 @@ class HistoryWriter:
         rows = {
             "version": versions,
             "as_of": pa.array(steps.as_of(versions), TIME),
+            "local_as_of": pa.array(steps.calendar.on_the_clock(steps.as_of(versions)), pa.timestamp("us")),
             "window_start": pa.array(window_start, TIME),
             **{name: count[latest] for name, count in zip(Summary._fields, counts, strict=False)},
             "modularity": pa.array(modularity[latest], pa.float64(), mask=counts[0][latest] == 0),

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from leidendb.progress import logger
 from leidendb.results import ConfirmedEvent
 from leidendb.sql.feed import read_feed
+from leidendb.steps import by_our_zones
 from leidendb.store.catalog import Database
 
 _Key = tuple[object, str, int]
@@ -42,6 +43,8 @@ class Announcer:
         database = self._reader()
         feed = read_feed(database, self._version, self._commit_id, confirmed=True)
         rows = feed.events if feed.rewritten_from is None else read_feed(database, confirmed=True).events
-        events = [ConfirmedEvent(*row) for row in rows.fetchall()]
+        events = [
+            ConfirmedEvent(version, by_our_zones(as_of), *rest) for version, as_of, *rest in rows.fetchall()
+        ]
         self._version, self._commit_id = feed.version, feed.commit_id
         return {(event.as_of, event.event, event.community): event for event in events}, feed.rewritten_from

@@ -5,6 +5,7 @@ import shutil
 import sqlite3
 import sys
 from contextlib import closing
+from datetime import timedelta
 
 import duckdb
 import pyarrow.parquet as pq
@@ -152,3 +153,9 @@ def test_the_store_of_a_released_format_is_never_made_again(monkeypatch):
     monkeypatch.setattr(shutil, "rmtree", lambda *_, **__: pytest.fail("it was about to be deleted"))
     with pytest.raises(SystemExit, match="is released"):
         make.main()
+
+
+def test_older_versions_learn_what_the_clock_showed_at_their_ends(tmp_path):
+    store = leidendb.open(shutil.copytree(FIXTURES / "format_2", tmp_path / "store"))
+    query = "SELECT DISTINCT local_as_of - as_of::TIMESTAMP, hour(local_as_of) FROM _leidendb.versions"
+    assert store.settings.timezone != "UTC" and store.sql(query).fetchall() == [(timedelta(0), 0)]

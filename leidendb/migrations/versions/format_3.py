@@ -1,6 +1,9 @@
 """Several timelines on one log."""
 
+import numpy as np
 from alembic import op
+
+from leidendb.steps import Calendar
 
 revision = "3"
 down_revision = "2"
@@ -33,3 +36,21 @@ def upgrade() -> None:
     op.execute("ALTER TABLE _leidendb.files ADD COLUMN kept VARCHAR")
     op.get_bind().exec_driver_sql(CORRECTIONS)
     op.execute(FORMER_SETTINGS)
+    _add_local_times()
+
+
+def _add_local_times() -> None:
+    run = op.get_bind().exec_driver_sql
+    run("ALTER TABLE _leidendb.timeline_versions ADD COLUMN local_as_of TIMESTAMP")
+    ends = np.array(
+        run("SELECT epoch_us(as_of) FROM _leidendb.timeline_versions ORDER BY version").scalars().all()
+    )
+    if len(ends):
+        zone = run("SELECT value FROM _leidendb.settings WHERE name = 'timezone'").scalar_one()
+        offsets = Calendar(timezone=zone).on_the_clock(ends) - ends
+        starts = np.flatnonzero(np.diff(offsets, prepend=offsets[0] - 1))
+        run(
+            """UPDATE _leidendb.timeline_versions SET local_as_of = make_timestamp(
+                epoch_us(as_of) + $1[len(list_filter($2, lambda start: start <= epoch_us(as_of)))])""",
+            (offsets[starts].tolist(), ends[starts].tolist()),
+        )
