@@ -34,6 +34,7 @@ from leidendb.sources.columns.node_kinds import colliding_ids
 from leidendb.sources.columns.remembered import dropped_roles, with_remembered
 from leidendb.sources.columns.roles import find_columns
 from leidendb.sources.columns.row_checks import check_rows, clears
+from leidendb.sources.columns.times import DATES
 from leidendb.sources.columns.unit_and_total_rows import TOTALS, UNITS
 from leidendb.sources.columns.unsplit_lists import ListCheck
 from leidendb.sources.limits import MAX_COLUMNS, TOO_MANY_COLUMNS
@@ -198,6 +199,10 @@ class TableReader:
             checks["op"] = lambda: column_warnings.unread_removals(table, unused)
         if "until" not in known:
             checks["until"] = lambda: column_warnings.unread_end(table, unused, layout)
+        if layout.time_unit in (None, DATES):
+            checks["zone"] = lambda: column_warnings.unread_zone(
+                table, unused, layout, self.calendar.timezone
+            )
         if layout.time_unit == "s" and self.options.time_unit is None:
             checks["unit"] = lambda: column_warnings.julian_days(rows)
         if layout.directed:

@@ -172,6 +172,20 @@ def test_a_zones_name_is_read_where_the_stores_zone_has_it(times):
             in_new_york(value)
 
 
+@pytest.mark.parametrize(
+    ("text", "warnings"),
+    [
+        ("a b 2024-01-10 12:00:00 EST\n", 1),
+        ("src,dst,time,tz\na,b,2024-01-10 12:00,Europe/Paris\n", 1),
+        ("src,dst,time,tz\na,b,2024-01-10 12:00,+00:00\n", 0),
+        ("src,dst,time,unit\na,b,2024-01-10 12:00,EUR\n", 0),
+    ],
+)
+def test_a_zone_in_a_column_of_its_own_brings_a_warning(write, ledger, text, warnings):
+    ledger.read(write(text))
+    assert ["looks like the zone" in note for note in ledger.notes] == [True] * warnings
+
+
 def test_dates_as_git_writes_them(times):
     assert times("Thu Mar 14 16:30:00 2024 +0100", "Thu Mar 14 15:30:00 2024") == [AFTERNOON] * 2
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import pyarrow as pa
@@ -30,6 +30,7 @@ _REMOVAL = (
     r"|^(-|del|left)$"
 )
 _SIGNS = r"^([+-]?1(\.0)?|)$"
+_ZONE = r"^([A-Z]{2,4}T|[+-]\d\d:\d\d|(Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific)/\S+)$"
 _FIRST_ROWS = 200
 _MOST_WORDS = 20
 
@@ -66,6 +67,21 @@ def unread_end(table: pa.Table, unused: Iterable[str], layout: Layout) -> str | 
             return (
                 f"column {column} looks like the time at which each edge ends, but is not used. If it is, retract "
                 f"the source and ingest it with --until {column}; if not, give --ignore {column}."
+            )
+    return None
+
+
+def unread_zone(table: pa.Table, unused: Collection[str], layout: Layout, timezone: str) -> str | None:
+    """The column after the times. It is not joined to them, as EST may as well be Estonia."""
+    names, time = table.column_names, layout.columns.get("clock") or layout.columns.get("time")
+    for name in names[names.index(time) + 1 :][:1] if time in names else ():
+        if name in unused and len(text := sample(table[name])) and matches(text, _ZONE).all():
+            if set(text.to_pylist()) <= {timezone, *(("GMT", "+00:00") if timezone == "UTC" else ())}:
+                return None
+            return (
+                f"column {as_argument(name)} looks like the zone of each time, but is not used, so times without an "
+                f"offset are read as in {timezone}. If that is wrong, use a store with their --timezone, or write "
+                f"the zone into the time's own cell; if not, give --ignore {as_argument(name)}."
             )
     return None
 
