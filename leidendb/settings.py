@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
@@ -18,6 +19,7 @@ METHODS = ("adaptive", "static", "naive-dynamic", "delta-screening", "dynamic-fr
 OBJECTIVES = ("modularity", "cpm")
 REPEATS = ("sum", "once")
 EVIDENCE = ("weights", "pairs")
+SIDES = ("src", "dst")
 MAX_VERSIONS = 1_000_000
 _LONGEST_SPAN = 150 * 366 * DAY
 
@@ -43,6 +45,9 @@ class Settings:
     max_size: int | None = None
     elastic: bool | None = None  # None: on if the window is `auto`
     evidence: str = "weights"
+    where: str | None = None
+    project: str | None = None
+    max_shared: int = 100
 
     def __post_init__(self) -> None:
         checked = {
@@ -63,6 +68,9 @@ class Settings:
             "max_size": whole_number("max_size", self.max_size, 1) if _is_given(self.max_size) else None,
             "elastic": _is_auto(self.window) if self.elastic is None else _switch("elastic", self.elastic),
             "evidence": _choice("evidence", self.evidence, EVIDENCE),
+            "where": _sql_text("where", self.where) if _is_given(self.where) else None,
+            "project": _choice("project", self.project, SIDES) if _is_given(self.project) else None,
+            "max_shared": whole_number("max_shared", self.max_shared, 2),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -176,10 +184,17 @@ def _optional_duration(name: str, value: object, least: int) -> str | None:
     return _duration(name, value, least) if _is_given(value) else None
 
 
-def _choice(name: str, value: str, choices: tuple[str, ...]) -> str:
+def _choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
     if value not in choices:
         raise SettingsError(f"{name} {value!r} is unknown. Use one of {', '.join(choices)}.")
     return value
+
+
+def _sql_text(name: str, value: object) -> str:
+    """sql/conditions.py judges what it says."""
+    if not (isinstance(value, str) and re.fullmatch("[^\0\ud800-\udfff]+", value.strip())):
+        raise SettingsError(f"{name} {value!a} is invalid. Write a condition in SQL, such as 'weight > 100'.")
+    return value.strip()
 
 
 def _switch(name: str, value: object) -> bool:

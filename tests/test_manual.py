@@ -117,6 +117,11 @@ def test_the_example_of_publishing(beside_examples):
     assert Path("mirror.db").is_file()
 
 
+def test_the_example_of_where(beside_examples):
+    follow("docs/shared-things.md")
+    assert leidendb.open("payments").status().rows == 980
+
+
 def test_the_example_of_the_engine(capsys):
     follow("docs/engine.md")
     assert capsys.readouterr().out.splitlines() == re.findall(r"(?m)^print.*# (.*)", page("docs/engine.md"))

@@ -24,6 +24,9 @@ class SettingKeywords(TypedDict, total=False):
     max_size: int | None
     elastic: bool | None
     evidence: str
+    where: str | None
+    project: str | None
+    max_shared: int
 
 
 class ReadKeywords(SettingKeywords, total=False):

@@ -9,6 +9,7 @@ from leidendb.api.handle import Handle
 from leidendb.results import Commit, Compaction
 from leidendb.steps import LATEST, Duration
 from leidendb.store.layout import FORMAT_VERSION
+from leidendb.store.transaction import relinked_settings
 
 
 class UpkeepMethods(Handle):
@@ -28,7 +29,10 @@ class UpkeepMethods(Handle):
         from leidendb.log.forgetting import checked_nodes
 
         self._readers.clear()
-        return self._writing().forget(checked_nodes(nodes), bool(rows), self._resources)
+        commit = self._writing().forget(checked_nodes(nodes), bool(rows), self._resources)
+        if self._settings.where:  # it may have named one of them
+            self._settings = relinked_settings(self.path, self._resources.threads)
+        return commit
 
     def migrate(self) -> int:
         """Upgrades the store to this release's format, as any write would, and returns that format's number."""

@@ -34,6 +34,9 @@ _SETTINGS = {
     "max_size": ("N", "Divide a community with more nodes into parts, and those again. Default: none."),
     "elastic": (None, "Stretch the window while few rows come. Default: on with --window auto, else off."),
     "evidence": ("NAME", "What shows a group: weights (default), or pairs alone, as in older stores."),
+    "where": ("SQL", "Count only the rows that meet this condition, such as 'amount > 1000'. Default: none."),
+    "project": ("SIDE", "src links the src nodes that share a dst, such as a device; dst is the reverse."),
+    "max_shared": ("N", "With --project, a thing that more nodes share links nobody. Default: 100."),
 }
 
 

@@ -22,7 +22,7 @@ from leidendb.export.xml import add_xml_ids, write_lines
 from leidendb.progress import logger, progress
 from leidendb.steps import Duration
 from leidendb.store import catalog
-from leidendb.store.log import LogReader
+from leidendb.store.log import as_seen_by
 from leidendb.store.reading import Address
 from leidendb.store.version_bounds import Steps
 from leidendb.timeline.loader import Loader
@@ -150,8 +150,8 @@ def _load_moments(database: catalog.Database, manifest: catalog.Manifest, steps:
 
 def _edge_changes(root: Path, manifest: catalog.Manifest, steps: Steps, last: int) -> Iterator[pa.Table]:
     """The edges whose weights changed in each version, from one pass over the log. A weight of 0 is an end."""
-    log = LogReader(root, [file for file in manifest.files if file.kind == "log"])
-    loader, reached = Loader(manifest.settings.repeats == "once"), 0
+    log = as_seen_by(manifest.settings, root, manifest.files)
+    loader, reached = Loader(manifest.settings), 0
     held: list[pa.Table] = []
     rows = 0
     with progress("Following the edges", "versions", last) as count_done:

@@ -48,6 +48,10 @@ class Forgetting:
         self._spellings = {one for node in nodes if node not in known for one in spellings(node, prefixes)}
         self._unseen = {node for node, token in zip(nodes, self._tokens, strict=True) if token not in known}
 
+    @property
+    def tokens(self) -> dict[str, str]:
+        return dict(zip(self._nodes, self._tokens, strict=True))
+
     def prepare(self) -> Change | None:
         current, before = self._current, set(self._current.files)
         files = current.files_of("log", "rejected")

@@ -12,7 +12,7 @@ from dataclasses import fields
 from functools import cache
 from importlib import resources
 
-from leidendb.settings import MAIN, Settings
+from leidendb.settings import MAIN, SIDES, Settings
 from leidendb.sql.quoting import identifier, literal
 
 # Each may use those before it.
@@ -42,7 +42,7 @@ LEFT JOIN (FROM _leidendb.timeline_commits WHERE timeline = {name}) own ON own.c
 
 def fingerprint() -> str:
     """Differs when a catalog's views were installed by another release."""
-    scripts = log_script(), _read(_HISTORY_SCRIPTS), _ADDED_TIMELINE
+    scripts = log_script(), _read((*_HISTORY_SCRIPTS, "projected.sql")), _ADDED_TIMELINE
     return hashlib.sha256("".join(scripts).encode()).hexdigest()[:16]
 
 
@@ -53,6 +53,22 @@ def log_script() -> str:
 
 def history_script(timeline: str) -> str:
     return for_timeline(timeline, _read(_HISTORY_SCRIPTS))
+
+
+def plain_graph_script() -> str:
+    """Takes back, for main, what the next two replace."""
+    return _read(("graph.sql",))
+
+
+def projection_script(timeline: str, settings: Settings) -> str:
+    node, thing = SIDES if settings.project == "src" else reversed(SIDES)
+    script = _read(("projected.sql",)).format(node=node, thing=thing, max_shared=settings.max_shared)
+    return for_timeline(timeline, script)
+
+
+def chosen_rows_script(timeline: str, query: str) -> str:
+    """The query holds a user's text, so it is not renamed."""
+    return f"CREATE OR REPLACE MACRO {private_schema(timeline)}.chosen_rows() AS TABLE {query}"
 
 
 def schemas_script(timeline: str) -> str:

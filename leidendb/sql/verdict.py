@@ -35,6 +35,16 @@ WHERE _leidendb.strength(size, inner_pairs, pair_ends, measured_strength, nodes,
 _STEPS_HELD = """
 SELECT count(*) FROM _leidendb.versions WHERE as_of > (SELECT max(window_start) FROM _leidendb.versions)
 """
+_PROJECTING = """
+FROM (FROM _leidendb.settings UNION ALL SELECT name, value FROM _leidendb.timeline_settings)
+WHERE name = 'project' AND value IS NOT NULL
+"""
+# Summed rows have lost their direction, and a handful of rows share no id by chance.
+_TWO_KINDS = """
+WITH sample AS MATERIALIZED (SELECT src, dst, earliest FROM _leidendb.log_files LIMIT {:d})
+SELECT count(src) >= 50 AND count(earliest) = 0 AND NOT bool_or(coalesce(src IN (SELECT dst FROM sample), false))
+FROM sample
+"""
 _FEW_NEIGHBOURS = 4  # a solid group needs well over one inner edge for each member
 
 
@@ -71,7 +81,19 @@ def verdict(database: duckdb.DuckDBPyConnection, settings: Settings, command: st
         sentences = _all_ended(settings, shape, ever)
     else:
         sentences = ["No community is established.", *_cause(database, settings, shape)]
+    if _has_two_kinds(database):
+        sentences.append(
+            "No id is in both src and dst. If dst holds things that nodes share, such as devices, try "
+            "`COMMAND --project src`; or `--project dst` for the reverse."
+        )
     return Verdict(living, share, " ".join(sentences).replace("COMMAND", command))
+
+
+def _has_two_kinds(database: duckdb.DuckDBPyConnection) -> bool:
+    """By the log's first rows, and only while no timeline projects. A few rows settle it for nearly any other log."""
+    if database.execute(_PROJECTING).fetchall():
+        return False
+    return all(database.execute(_TWO_KINDS.format(rows)).fetchall()[0][0] for rows in (2_000, 500_000))
 
 
 def stretch(database: duckdb.DuckDBPyConnection, settings: Settings) -> tuple[int, str]:

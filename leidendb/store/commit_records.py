@@ -6,7 +6,7 @@ are in its commit, and those that moved no time. One of these is in no commit un
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -36,6 +36,7 @@ class Change(NamedTuple):
     retracted_advances: Collection[int] = ()  # by commit
     is_summed: bool = False  # some of its rows, by Spark
     is_numbered: bool = False  # some of its times were step numbers
+    since_in: Mapping[str, int] = {}  # as `since`, for timelines whose `where` alone sees a change
 
 
 class Advance(NamedTuple):

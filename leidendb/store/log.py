@@ -14,10 +14,12 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from leidendb.errors import StoreError
+from leidendb.settings import Settings
 from leidendb.steps import Instants
 from leidendb.store import disk, kept_columns
 from leidendb.store.catalog import DAMAGE_ADVICE
 from leidendb.store.layout import KINDS, File
+from leidendb.store.row_filter import RowFilter
 from leidendb.store.row_ops import ADD, NO_END, OPS
 from leidendb.store.transaction import Transaction
 
@@ -126,6 +128,28 @@ class LogReader:
 
     def only_adds(self, group: RowGroup) -> bool:
         return _footer(self._root, group.file).constant(group, "op") == ADD
+
+
+class _FilteredLog(LogReader):
+    """Its `read` leaves rows out. All else describes the whole log."""
+
+    def __init__(self, root: Path, files: Sequence[File], row_filter: RowFilter) -> None:
+        super().__init__(root, files)
+        self._filter = row_filter
+
+    def read(self, group: RowGroup, with_nodes: bool = True) -> dict[str, Any]:
+        wanted = dict.fromkeys(["op", *self._filter.columns.names, "ts", "src", "dst"])
+        counts = self._filter.counts(self.columns(group, [*wanted]))
+        return {
+            name: column[counts] if isinstance(column, np.ndarray) else column.filter(counts)
+            for name, column in super().read(group, with_nodes).items()
+        }
+
+
+def as_seen_by(settings: Settings, root: Path, files: Sequence[File]) -> LogReader:
+    """The log among a store's files, for a timeline with these settings."""
+    files = [file for file in files if file.kind == "log"]
+    return _FilteredLog(root, files, RowFilter(settings, files)) if settings.where else LogReader(root, files)
 
 
 class _Footer:

@@ -39,6 +39,15 @@ def require_room_for_rows(rows: int) -> None:
         )
 
 
+def require_room_for_shares(pairs: int) -> None:
+    if (needed := pairs * _BYTES_PER_ROW) > capacity():
+        raise _refusal(
+            needed,
+            f"A step whose shared things link {pairs:,} pairs",
+            "Use a lower --max-shared, a shorter --window, or a machine with more memory.",
+        )
+
+
 @contextmanager
 def handed_over(rows: int) -> Iterator[None]:
     """For work in Arrow between work in NumPy."""

@@ -12,6 +12,7 @@ import duckdb
 
 from leidendb.errors import SettingsError
 from leidendb.settings import MAIN
+from leidendb.sql import interface
 from leidendb.sql.quoting import identifier, literal
 from leidendb.store import catalog, views
 from leidendb.store.layout import CATALOG
@@ -91,8 +92,13 @@ def connect_as_main(address: Address) -> catalog.Database:
     database = connect(address.root)
     if address.timeline != MAIN:
         catalog.require_timeline(*address, catalog.timeline_names(database))
+        main = catalog.read_settings(database)
         database.execute(_AS_MAIN.format(name=literal(address.timeline)))
-        database.execute(views.linking([MAIN], catalog.read_files(database)))
+        files, plain = catalog.read_files(database), interface.plain_graph_script()
+        rules = views.graph_rules(MAIN, catalog.read_settings(database), files)
+        database.execute(
+            ";".join([views.linking([MAIN], files), plain * bool(main.where or main.project), *rules])
+        )
     return database
 
 

@@ -10,6 +10,7 @@ from leidendb.sql import interface
 from leidendb.sql.quoting import literal
 from leidendb.store import catalog, views
 from leidendb.store.catalog import TimelineHead
+from leidendb.store.row_filter import RowFilter
 from leidendb.store.transaction import Transaction
 
 # A schema cannot be told from a database of its name: DuckDB's own, a client's `catalog`, and our copies of that.
@@ -40,13 +41,17 @@ def add(transaction: Transaction, name: str, settings: Settings) -> None:
         raise SettingsError(
             f"{name!r} cannot name a timeline, since it means something else in SQL. Try {name}_1."
         )
+    if settings.where:
+        RowFilter(settings, transaction.files).verify(needs_columns=False)
     set_settings(transaction, name, settings)
     transaction.run(views.installation(name, transaction.root))
 
 
 def set_settings(transaction: Transaction, name: str, settings: Settings) -> None:
-    """Only for a timeline without versions."""
-    transaction.timelines[name] = TimelineHead(settings)
+    """Its versions stay, so any that it has must follow from the new settings too."""
+    transaction.timelines[name] = transaction.timelines.get(name, TimelineHead(settings))._replace(
+        settings=settings
+    )
     transaction.run(settings_statements(name, settings))
 
 

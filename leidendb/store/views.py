@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import glob
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 
-from leidendb.settings import MAIN
+from leidendb.settings import MAIN, Settings
 from leidendb.sql import interface
 from leidendb.sql.quoting import literal
 from leidendb.store import catalog, kept_columns
-from leidendb.store.catalog import Database
+from leidendb.store.catalog import Database, TimelineHead
 from leidendb.store.layout import BOOKKEEPING, FORMAT_VERSION, HISTORY, INTERVALS, KINDS, File
+from leidendb.store.row_filter import RowFilter
 
 _OF_THE_LOG = [kind for kind in KINDS if kind not in (*HISTORY, *BOOKKEEPING)]
 _FOLDER = "\x01"  # stands for the store's folder in a scan; no kept column has it in its name
@@ -23,12 +25,12 @@ def make_current(database: Database, root: Path, format_version: int) -> None:
         from leidendb.migrations import upgrade
 
         upgrade(database)
-    timelines = catalog.timeline_names(database)
+    manifest = catalog.read_manifest(database)
+    timelines, files = manifest.timelines, manifest.files
     database.execute(f"{_file_views(MAIN, root)}; {interface.log_script()} {interface.history_script(MAIN)}")
-    for name in timelines[1:]:
+    for name in [*timelines][1:]:
         database.execute(installation(name, root))
-    files = catalog.read_files(database)
-    database.execute(";".join([*_redeclaring([], files), linking(timelines, files)]))
+    database.execute(";".join(_pointing(timelines, [], files)))
     _restamp(database, root)
 
 
@@ -45,16 +47,35 @@ def installation(timeline: str, root: Path) -> str:
 
 
 def relisting(
-    timelines: Iterable[str], files: Sequence[File], added: Sequence[File], dropped: Collection[File]
+    timelines: Mapping[str, TimelineHead],
+    files: Sequence[File],
+    added: Sequence[File],
+    dropped: Collection[File],
 ) -> list[str]:
     """The statements that make `files` the files in use."""
-    statements = [*_redeclaring([*{*files} - {*added}, *dropped], files), linking(timelines, files)]
+    statements = _pointing(timelines, [*{*files} - {*added}, *dropped], files)
     if dropped:
         names = ", ".join(literal(file.path) for file in dropped)
         statements.append(f"DELETE FROM _leidendb.files WHERE path IN ({names})")
     if added:
         statements.append(catalog.insertion("files", File._fields, added))
     return statements
+
+
+def graph_rules(timeline: str, settings: Settings, files: Sequence[File]) -> list[str]:
+    """The statements by which a timeline's graph differs from the plain one. They open no file."""
+    statements = [interface.projection_script(timeline, settings)] if settings.project else []
+    if settings.where:
+        rows = RowFilter(settings, files).query("_leidendb.log_files")
+        statements.append(interface.chosen_rows_script(timeline, rows))
+    return statements
+
+
+def _pointing(
+    timelines: Mapping[str, TimelineHead], before: Sequence[File], files: Sequence[File]
+) -> list[str]:
+    rules = (graph_rules(name, timeline.settings, files) for name, timeline in timelines.items())
+    return [*_redeclaring(before, files), linking(timelines, files), *chain.from_iterable(rules)]
 
 
 def _redeclaring(before: Sequence[File], files: Sequence[File]) -> list[str]:

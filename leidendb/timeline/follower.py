@@ -54,18 +54,17 @@ class Follower:
 
     @classmethod
     def at_start(cls, settings: Settings) -> Follower:
-        return cls(settings, Loader(settings.repeats == "once"), Engine(**engine_options(settings)))
+        return cls(settings, Loader(settings), Engine(**engine_options(settings)))
 
     @classmethod
     def restore(
         cls, settings: Settings, checkpoint: Checkpoint, log: LogReader, steps: Steps, threads: int | None
     ) -> Follower:
         version, state, graph = checkpoint
-        once = settings.repeats == "once"
         if graph is None:
-            loader = Loader.from_log(once, state["names"], log, steps, version, state.get("window"))
+            loader = Loader.from_log(settings, state["names"], log, steps, version, state.get("window"))
         else:
-            loader = Loader.restore(once, state["names"], graph, state.get("window"))
+            loader = Loader.restore(settings, state["names"], graph, state.get("window"))
         engine = Engine.restore(*loader.graph(), state["engine"], threads=threads, **engine_options(settings))
         follower = cls(settings, loader, engine, checkpoint)
         follower._unsaved_work = engine.num_edges if graph is None else 0
@@ -80,7 +79,7 @@ class Follower:
         """Moves the loader on. It may do so in another thread, one version ahead of `step`."""
         edges = self.loader.apply(rows)
         require_room_for_graph(rows.version, self.loader.num_edges, edges.num_vertices)
-        return Loaded(rows.version, edges, len(rows.entering.ts) + len(rows.leaving.ts))
+        return Loaded(rows.version, edges, max(len(rows.entering.ts) + len(rows.leaving.ts), len(edges.src)))
 
     def step(self, loaded: Loaded) -> Step | None:
         """Moves on to the loaded version. Returns None if the graph is as it was."""
@@ -116,7 +115,7 @@ class Follower:
             _CHECKPOINT_OVERHEAD
             + self.engine.num_edges
             + self.engine.partition.num_vertices
-            + self.loader.num_ending
+            + self.loader.num_beside_edges
         )
         return self._unsaved_work * _SAVES_PER_ROW >= size
 

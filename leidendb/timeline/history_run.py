@@ -12,9 +12,8 @@ from leidendb.kernels.threads import team_size
 from leidendb.progress import logger, progress
 from leidendb.read_ahead import read_ahead
 from leidendb.settings import MAIN
-from leidendb.store import checkpoints, compaction
+from leidendb.store import checkpoints, compaction, log
 from leidendb.store.layout import HISTORY
-from leidendb.store.log import LogReader
 from leidendb.store.stored_timeline import StoredTimeline
 from leidendb.store.version_bounds import Steps
 from leidendb.timeline.compilation import compiled_kernels
@@ -32,7 +31,7 @@ class HistoryRun:
             steps,
             threads,
         )
-        self._log = LogReader(self._transaction.root, self._transaction.files_of("log"))
+        self._log = log.as_seen_by(stored.settings, self._transaction.root, self._transaction.files)
 
     def rewrite(self, first: int, follower: Follower | None) -> Follower:
         """Writes the versions from `first` on, with the last commit's follower if that can get there."""

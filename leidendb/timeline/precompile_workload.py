@@ -64,13 +64,17 @@ def _rows(loader: Loader) -> Rows:
 
 
 def _loading() -> None:
+    from leidendb.settings import Settings
     from leidendb.timeline.loader import NO_ROWS, Loader, StepRows
 
-    loader = Loader(once=False)
+    loader = Loader(Settings())
     loader.savepoint()
     loader.apply(StepRows(1, _rows(loader), NO_ROWS))
     loader.graph()
     loader.rollback()
+    projecting = Loader(Settings(project="src"))
+    rows = _rows(projecting)
+    projecting.apply(StepRows(1, rows._replace(pair=2 * rows.pair + 1), NO_ROWS))
 
 
 def _tracking() -> None:

@@ -22,7 +22,7 @@ class StoredFollower(Follower):
         stored.verify()
         self._stored, settings, names = stored, stored.settings, Names()
         names.number(names.keys(pa.chunked_array([stored.names(0, handover)])))
-        super().__init__(settings, Loader(settings.repeats == "once", names), StoredHistory(stored, last))
+        super().__init__(settings, Loader(settings, names), StoredHistory(stored, last))
 
     def _track(self, edges: Edges) -> Step:
         self.engine.expected = self.version

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from leidendb.errors import LeidenDBError
 from leidendb.settings import MAIN
 from leidendb.store import checkpoints, compaction
+from leidendb.store.commit_records import Change
+from leidendb.store.row_filter import RowFilter
 from leidendb.store.stored_timeline import StoredTimeline
 from leidendb.store.transaction import Transaction
 from leidendb.store.version_bounds import Steps
@@ -27,15 +29,18 @@ class Updater:
         self._followers: dict[str, Follower] = {}
 
     def update(
-        self, current: Transaction, span: tuple[int, int] | None, since: int | None, threads: int | None
+        self, current: Transaction, span: tuple[int, int] | None, change: Change, threads: int | None
     ) -> dict[str, Update]:
-        """The log now spans these instants, and its rows differ from `since` on."""
+        """The log now spans these instants."""
         self._followers = {
             name: one for name, one in self._followers.items() if span and name in current.timelines
         }
         updates = {}
         for name in current.timelines:
             stored = StoredTimeline(current, name)
+            since = min(
+                (at for at in (change.since, change.since_in.get(name)) if at is not None), default=None
+            )
             try:
                 updates[name] = self._follow(stored, span, since, threads) if span else _emptied(stored)
             except LeidenDBError as error:
@@ -51,6 +56,9 @@ class Updater:
         self, stored: StoredTimeline, span: tuple[int, int], since: int | None, threads: int | None
     ) -> Update:
         steps = Steps(stored.settings, *span)
+        if stored.settings.where and _has_new_columns(stored):
+            self._followers.pop(stored.name, None)  # it holds rows that were chosen by the old ones
+            since = span[0]
         first, replayed_from = _first_to_write(stored, steps, since)
         if first <= steps.count:
             from leidendb.timeline.history_run import HistoryRun  # and with it the engine
@@ -58,6 +66,15 @@ class Updater:
             run = HistoryRun(stored, steps, threads)
             self._followers[stored.name] = run.rewrite(first, self._followers.pop(stored.name, None))
         return Update(steps.count, replayed_from)
+
+
+def _has_new_columns(stored: StoredTimeline) -> bool:
+    """Whether a column of its `where` came, went or got a wider type. That can change the answer for any row."""
+    current = stored.transaction
+    old, new = (RowFilter(stored.settings, files) for files in (current.published_files, current.files))
+    if differs := not stored.versions or old.columns != new.columns:
+        new.verify(needs_columns=not stored.versions)
+    return differs
 
 
 def _emptied(stored: StoredTimeline) -> Update:

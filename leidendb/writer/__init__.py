@@ -29,6 +29,7 @@ from leidendb.store.transaction.cleanup import sweep
 from leidendb.timeline.update import Updater
 from leidendb.timeline.upgrade import upgrade_history
 from leidendb.writer import auto_settings
+from leidendb.writer.after_forget import adapt_timelines
 
 
 class Writer:
@@ -73,6 +74,7 @@ class Writer:
             forgetting = Forgetting(current, nodes, with_rows)
             if change := forgetting.prepare():
                 self._warm = None  # it knows the old names
+                change = change._replace(since_in=adapt_timelines(current, forgetting.tokens))
             else:
                 current.publish()  # a forget that was killed after its commit may have left old files
             commit = self.commit(current, change, resources)
@@ -114,7 +116,9 @@ class Writer:
             with transaction(self._root, resources) as current:
                 if is_undecided(self._settings):
                     self._settings = current.settings
-                if current.settings != self._settings:
+                if (
+                    replace(current.settings, where=self._settings.where) != self._settings
+                ):  # forget may reword it
                     raise StoreError(
                         f"{self._root} was replaced by a store with other settings. Open it again."
                     )
@@ -132,7 +136,7 @@ class Writer:
         updater = warm[1] if warm and warm[0] == old else Updater()
         del warm
         memory.give_back(change.rows)
-        versions, replayed_from = updater.update(current, span, change.since, resources.threads)[MAIN]
+        versions, replayed_from = updater.update(current, span, change, resources.threads)[MAIN]
         with memory.handed_over(change.rows):
             compaction.compact(current)
         head = Head(old.commit_id + 1, now(), versions, *(span or (None, None)))

@@ -10,7 +10,8 @@ from leidendb.settings import MAIN, is_undecided
 from leidendb.steps import AUTO, Calendar
 from leidendb.store import catalog, source_records
 from leidendb.store.commit_records import Change
-from leidendb.store.log import LogReader
+from leidendb.store.log import as_seen_by
+from leidendb.store.row_filter import RowFilter
 from leidendb.store.transaction import Transaction
 from leidendb.timeline.choice import CannotChoose, Choice, SingleTime
 
@@ -34,11 +35,14 @@ def choices(
     read_by = Calendar(catalog.read_settings(sources).step).step
     is_summed = change.is_summed or source_records.parts(sources, retracted=False, reduced=True)
     is_numbered = change.is_numbered or source_records.parts(sources, retracted=False, numbered=True)
-    log, made = LogReader(current.root, current.files_of("log")), {}
+    made = {}
     for name, settings in waiting.items():
         unchosen = replace(settings, step=str(read_by)) if settings.step == AUTO else settings
         # Later rows are numbered by the step of main, so it must stay the one that numbered these.
         keeps_step = name == MAIN and bool(is_numbered)
+        if settings.where:
+            RowFilter(settings, current.files).verify(needs_columns=True)
+        log = as_seen_by(settings, current.root, current.files)
         try:
             choice = choose(
                 log, unchosen if keeps_step else settings, read_by if is_summed else None, threads

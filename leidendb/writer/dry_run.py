@@ -23,6 +23,7 @@ from leidendb.store import kept_columns
 from leidendb.store.catalog import TimelineHead
 from leidendb.store.commit_records import Change
 from leidendb.store.reading import locate
+from leidendb.store.row_filter import RowFilter
 from leidendb.store.transaction import Transaction
 from leidendb.store.transaction.dry import dry_transaction
 from leidendb.store.version_bounds import Steps
@@ -44,6 +45,8 @@ def preview(
         sources, policy = resolve(root, current.settings, inputs, allow_gaps, options)
         intake = Intake(current, policy, tell_readings=False)
         change = intake.take(sources) or Change("ingest")
+        if current.settings.where and not current.head.versions:
+            RowFilter(current.settings, current.files).verify(needs_columns=bool(change.rows))
         made = auto_settings.choices(current, current.database, change, None)
         current.timelines |= {name: TimelineHead(choice.settings) for name, choice in made.items()}
         outcome = _outcome(current, intake, change, MAIN in made)

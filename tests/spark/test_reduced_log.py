@@ -100,6 +100,16 @@ def test_sums_are_exact_in_the_loaders_unit(low, high, rows_each):
     assert np.bincount(positions).max() == rows_each
 
 
+@pytest.mark.parametrize(("name", "value"), [("project", "src"), ("where", "weight > 1")])
+def test_sums_cannot_be_projected_or_chosen_from(store, tmp_path, name, value):
+    with pytest.raises(leidendb.SettingsError, match=f"`{name}` needs each row's"):
+        store.add_timeline("other", **{name: value})
+    with pytest.raises(leidendb.SettingsError, match=f"`{name}` needs each row's"):
+        store.rebuild(tmp_path / "again", **{name: value})
+    with pytest.raises(leidendb.InputError, match=f"`{name}` needs each row's"):
+        leidendb.create(tmp_path / "other", **{name: value}).ingest(Summed((day(0, 4), day(0, 8), "a", "b")))
+
+
 def test_no_timeline_may_cut_a_sum(store, tmp_path):
     with pytest.raises(leidendb.SettingsError, match="cannot be cut into 6h steps"):
         store.add_timeline("fine", step="6h")

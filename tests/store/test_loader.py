@@ -58,11 +58,10 @@ def test_steps_rollbacks_checkpoints_and_the_log_agree_with_the_model(tmp_path, 
     rows = [(*row[:3], 2.0, row[4]) if row[3] and row[0] < whole_before else row for row in rows]
     rows = with_spells(rows, seed) if seed % 4 else rows
     reader = log_of(tmp_path, rows[:100], rows[100:])
-    steps = Steps(
-        Settings(window=window), to_instant(min(rows, key=lambda row: row[0])[0]), to_instant(day(25))
-    )
+    settings = Settings(window=window, repeats="once" if once else "sum")
+    steps = Steps(settings, to_instant(min(rows, key=lambda row: row[0])[0]), to_instant(day(25)))
 
-    loader, graph, done = Loader(once), {}, 0
+    loader, graph, done = Loader(settings), {}, 0
     while done < steps.count:
         if rng.random() < 0.4:
             loader.savepoint()
@@ -81,20 +80,20 @@ def test_steps_rollbacks_checkpoints_and_the_log_agree_with_the_model(tmp_path, 
             graph = {pair: weight for pair, weight in (graph | changes.get(version, {})).items() if weight}
             assert graph == pytest.approx(expected, rel=1e-15)
         if (luck := rng.random()) < 0.3:
-            loader = Loader.restore(once, loader.names.state(), loader.graph_state(window is not None))
+            loader = Loader.restore(settings, loader.names.state(), loader.graph_state(window is not None))
         elif luck < 0.6:
-            loader = Loader.from_log(once, loader.names.state(), reader, steps, done)
+            loader = Loader.from_log(settings, loader.names.state(), reader, steps, done)
         assert by_name(loader, loader.graph()) == graph
 
 
 def test_sums_of_counts_may_outgrow_one_limb(tmp_path):
     rows = [add(day(number), "a", "b", 2.0**38) for number in range(20)]
     reader, steps = log_of(tmp_path, rows), Steps(Settings(), to_instant(day(0)), to_instant(day(19)))
-    loader = Loader(False)
+    loader = Loader(Settings())
     for version in range(1, 21):
         (step,) = loader.rows(reader, steps, version, version)
         assert loader.apply(step).weight.tolist() == [version * 2.0**38]
-        loader = Loader.restore(False, loader.names.state(), loader.graph_state(False))
+        loader = Loader.restore(Settings(), loader.names.state(), loader.graph_state(False))
 
 
 @pytest.fixture
@@ -110,19 +109,19 @@ def test_ends_are_found_without_reading_the_log_again(tmp_path, groups_read):
         spell(day(start), "hub", next(numbers), day(30 + end)) for start in range(30) for end in range(1, 9)
     ]
     reader, steps = log_of(tmp_path, rows), Steps(Settings(), to_instant(day(0)), to_instant(day(40)))
-    loader = Loader(False)
+    loader = Loader(Settings())
     for step in loader.rows(reader, steps, 1, 30):
         loader.apply(step)
-    loader = Loader.restore(False, loader.names.state(), loader.graph_state(False))
-    assert loader.num_ending == len(rows)
+    loader = Loader.restore(Settings(), loader.names.state(), loader.graph_state(False))
+    assert loader.num_beside_edges == len(rows)
     groups_read.clear()
     assert [len(loader.apply(step).src) for step in loader.rows(reader, steps, 31, 41)] == [30] * 8
-    assert groups_read == [] and loader.num_edges == loader.num_ending == 0
+    assert groups_read == [] and loader.num_edges == loader.num_beside_edges == 0
 
 
 def test_an_open_step_is_decoded_once(tmp_path, groups_read):
     reader = log_of(tmp_path, [add(day(number // 100), "hub", number) for number in range(300)])
-    steps, loader = Steps(Settings(window="2d"), to_instant(day(0)), to_instant(day(2))), Loader(False)
+    steps, loader = Steps(Settings(window="2d"), to_instant(day(0)), to_instant(day(2))), Loader(Settings())
     for step in loader.rows(reader, steps, 1, 2):
         loader.apply(step)
     for _ in range(2):
@@ -146,7 +145,7 @@ def test_graph_at_has_the_loaders_weights_to_the_last_bit(tmp_path):
         "until": pa.nulls(count, TIME),
     }
     disk.write_parquet(tmp_path / "log", pa.table(columns).schema, [pa.table(columns)])
-    now, loader = to_instant(day(0)), Loader(False)
+    now, loader = to_instant(day(0)), Loader(Settings())
     reader = log.LogReader(tmp_path, [File("log", "log", now, now, count, 0, "")])
     (step,) = loader.rows(reader, Steps(Settings(), now, now), 1, 1)
 

@@ -109,6 +109,8 @@ class Fit:
     def _windows(self, count: int) -> list[Window]:
         """Of versions that have new rows, and a whole window behind them if any has. Without a window, the last."""
         steps = self._steps
+        if self._settings.where or self._settings.project:
+            return []  # the graph is not that of the rows
         own = [np.unique(steps.version_of(self._times_of(file))) for file in self._staging.files]
         versions = np.unique(np.concatenate(own))
         versions = versions[versions >= min(steps.window or versions[-1], versions[-1])]

@@ -50,6 +50,11 @@ def require_steps_fit(root: Path, database: Database, settings: Settings) -> Non
     old, first, last = manifest.settings, manifest.head.first_time, manifest.head.last_time
     if first is None or last is None or not source_records.parts(database, reduced=True, retracted=False):
         return
+    if need := _need_of_raw_rows(settings):
+        raise SettingsError(
+            f"The log of {root} has rows that were summed on Spark, and {need}. Ingest the raw rows into a new store "
+            "without Spark, or filter or pair them in Spark first."
+        )
     if not _is_made_of(settings, old, first, last):
         raise SettingsError(
             f"The log of {root} is reduced to one row for each pair and {old.step} step in {old.timezone}, so "
@@ -65,6 +70,11 @@ def summed_receipts(book: ReceiptBook, **filters: object) -> list[Receipt]:
 
 def require_timelines_fit(arrival: Arrival, current: Transaction) -> None:
     for name, timeline in current.timelines.items():
+        if arrival.reduced and (need := _need_of_raw_rows(timeline.settings)):
+            raise InputError(
+                f"{arrival.name}: Spark sums its rows for each pair, and in the timeline {name}, {need}. "
+                "Ingest it without Spark."
+            )
         if (
             arrival.reduced
             and arrival.span
@@ -74,6 +84,12 @@ def require_timelines_fit(arrival: Arrival, current: Transaction) -> None:
                 f"{arrival.name}: Spark sums its rows for each {current.settings.step} step, and the timeline {name} "
                 f"cannot cut those into {timeline.settings.step} steps. Ingest it without Spark, or drop {name}."
             )
+
+
+def _need_of_raw_rows(settings: Settings) -> str | None:
+    if settings.project:
+        return "`project` needs each row's direction, which a sum has lost"
+    return settings.where and "`where` needs each row's own values, which a sum has lost"
 
 
 def _is_made_of(settings: Settings, summed_by: Settings, first: int, last: int) -> bool:

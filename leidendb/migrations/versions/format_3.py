@@ -27,7 +27,10 @@ ALTER TABLE _leidendb.sources ADD COLUMN lost_rows BIGINT
 # With these, an older store goes on as it was. A new store has no settings yet, and gets its own afterwards.
 FORMER_SETTINGS = """
 INSERT INTO _leidendb.settings
-SELECT former.* FROM (VALUES ('elastic', 'False'), ('evidence', 'pairs')) former, _leidendb.settings WHERE name = 'step'
+SELECT former.*
+FROM (VALUES ('elastic', 'False'), ('evidence', 'pairs'),
+             ('where', NULL), ('project', NULL), ('max_shared', '100')) former, _leidendb.settings
+WHERE name = 'step'
 """
 
 

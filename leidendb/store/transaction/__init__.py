@@ -32,6 +32,7 @@ from leidendb.store.layout import (
     SPILL,
     File,
 )
+from leidendb.store.row_filter import RowFilter
 from leidendb.store.transaction import cleanup, commit_journal, instances
 from leidendb.store.transaction.blank import blank_catalog
 from leidendb.store.transaction.draft import Draft, Memo
@@ -102,6 +103,10 @@ class Transaction:
         """Waits for the work of `in_background`. If that failed, so does each call."""
         if self._adding:
             self._adding.result()
+
+    @property
+    def published_files(self) -> list[File]:
+        return sorted(self._published)
 
     def files_of(self, *kinds: str) -> list[File]:
         return [file for file in self.files if file.kind in kinds]
@@ -254,6 +259,8 @@ def transaction(root: Path, resources: Resources) -> Iterator[Transaction]:
 def initialize(root: Path, settings: Settings, resources: Resources) -> bool:
     """Makes an empty store. Returns False if there already is one."""
     catalog.require_writable_path(root)
+    if settings.where:
+        RowFilter(settings, []).verify(needs_columns=False)
     with explained(root):
         if root.exists() and not _is_vacant(root) and not (root / CATALOG).exists():
             catalog.refuse_remains(root)

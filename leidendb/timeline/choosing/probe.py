@@ -14,6 +14,7 @@ from leidendb.timeline.loader import Loader, StepRows
 from leidendb.timeline.loader.decoding import Decoder
 from leidendb.timeline.loader.log_rows import ADD_UNTIL, NO_ROWS, Rows, chosen, unpack
 from leidendb.timeline.loader.names import Names
+from leidendb.timeline.loader.projection import packing
 
 _MOST_EDGES = 250_000  # Leiden on more would take a large part of the ingest's own time
 
@@ -27,11 +28,12 @@ class Adds:
     """The log's adds, each taken for an event at its start. What has been decoded is kept."""
 
     def __init__(self, log: LogReader, settings: Settings) -> None:
-        self._log, self._once, self._names = log, settings.repeats == "once", Names()
-        self._decoder = Decoder(self._names)
+        self._log, self._settings, self._names = log, settings, Names()
+        self.is_projected = bool(settings.project)
+        self._decoder = Decoder(self._names, packing(settings))
 
     def loader(self) -> Loader:
-        return Loader(self._once, self._names)
+        return Loader(self._settings, self._names)
 
     def between(self, start: int, end: int) -> Rows:
         rows, _ = self._decoder.read(self._log, self._log.row_groups(start, end), start, end)
@@ -76,6 +78,10 @@ class Probe:
         return float(share[one == other].sum() - np.square(volume).sum())
 
     def _neighbours(self, rows: Rows) -> float:
+        if self._adds.is_projected:  # its rows are not its pairs
+            graph = self._loader.graph()
+            degrees = np.bincount(np.r_[graph.src, graph.dst], minlength=graph.num_vertices)
+            return float(np.median(degrees[np.unique(self._ends)]))
         low, high = ends = np.stack(unpack(rows.pair))
         is_wanted = np.isin(ends, self._active, kind="table").any(axis=0) & (low != high)
         pairs = np.sort(np.r_[self._pairs, rows.pair[is_wanted]])

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from leidendb.kernels.sorting import stable_order
+from leidendb.settings import Settings
 from leidendb.store.log import LogReader
 from leidendb.store.row_ops import ADD, FOREVER, NO_END
 from leidendb.store.version_bounds import Steps
@@ -28,6 +29,7 @@ from leidendb.timeline.loader.log_rows import (
 from leidendb.timeline.loader.names import Names, Numbers
 from leidendb.timeline.loader.pairs import Pairs
 from leidendb.timeline.loader.pending_ends import PendingEnds
+from leidendb.timeline.loader.projection import ProjectedPairs, packing, with_keys, with_names
 from leidendb.timeline.loader.window import Window
 
 ROWS_AT_A_TIME = 250_000
@@ -54,25 +56,24 @@ class StepRows(NamedTuple):
 class Loader:
     """Holds the graph of one version, as exact weights by pair."""
 
-    def __init__(
-        self, once: bool, names: Names | None = None, pairs: Pairs | None = None, window: Arrays | None = None
-    ) -> None:
+    def __init__(self, settings: Settings, names: Names | None = None, window: Arrays | None = None) -> None:
         self.names = names or Names()
         self.window = Window(window)
-        self._pairs = Pairs(once) if pairs is None else pairs
+        self._pairs = ProjectedPairs(settings) if settings.project else Pairs(settings.repeats == "once")
         self._pending_ends = PendingEnds()
-        self._decoder = Decoder(self.names)
+        self._decoder = Decoder(self.names, packing(settings))
         self._saved: tuple[int, PendingEnds] | None = None  # with the number of vertices
-        self._journal: Words | None = None
+        self._journal: Any = None
 
     @property
     def num_edges(self) -> int:
         return len(self._pairs)
 
     @property
-    def num_ending(self) -> int:
-        """Rows that wait for their end. A checkpoint holds each."""
-        return len(self._pending_ends)
+    def num_beside_edges(self) -> int:
+        """What else a checkpoint holds: rows that wait for their end, and ties to things."""
+        ties = len(self._pairs.ties) if isinstance(self._pairs, ProjectedPairs) else 0
+        return len(self._pending_ends) + ties
 
     def rows(self, log: LogReader, steps: Steps, first: int, last: int) -> Iterator[StepRows]:
         """The rows that enter and leave, for each version in first..last that has any.
@@ -135,19 +136,23 @@ class Loader:
         self._saved = self._journal = None
 
     def graph_state(self, windowed: bool) -> Arrays:
-        state = {"pair": self.names.as_vertices(self._pairs.pairs())}
-        state |= self._pairs.sums(with_since=windowed or bool(self._pending_ends))
-        if self._pending_ends:
-            # A row that was cancelled in its first step may name a node that has no vertex. It can take nothing.
-            ends = self._pending_ends.all()
-            ends = chosen(ends, np.logical_and(*map(self.names.have_vertices, unpack(ends.pair))))
-            ends = ends._replace(pair=self.names.as_vertices(ends.pair))
-            state |= {f"ending_{name}": column for name, column in ends._asdict().items()}
-        return state
+        ends, with_since = self._pending_ends.all(), windowed or bool(self._pending_ends)
+        if isinstance(self._pairs, ProjectedPairs):
+            ties = self._pairs.ties
+            return with_names({"pair": ties.pairs(), **ties.sums(with_since), **_ending(ends)}, self.names)
+        pairs = self.names.as_vertices(self._pairs.pairs())
+        # A row that was cancelled in its first step may name a node that has no vertex. It can take nothing.
+        ends = chosen(ends, np.logical_and(*map(self.names.have_vertices, unpack(ends.pair))))
+        ends = ends._replace(pair=self.names.as_vertices(ends.pair))
+        return {"pair": pairs, **self._pairs.sums(with_since), **_ending(ends)}
 
     @classmethod
-    def restore(cls, once: bool, names: Arrays, graph: Arrays, window: Arrays | None = None) -> Loader:
-        loader = cls(once, Names.restore(names), Pairs.restore(once, graph["pair"], graph), window)
+    def restore(
+        cls, settings: Settings, names: Arrays, graph: Arrays, window: Arrays | None = None
+    ) -> Loader:
+        loader = cls(settings, Names.restore(names), window)
+        graph = with_keys(graph, loader.names) if settings.project else graph
+        loader._pairs.restore(graph["pair"], graph)
         if "ending_ts" in graph:
             loader._pending_ends = PendingEnds().after(
                 NO_END, Ends._make(graph[f"ending_{name}"] for name in Ends._fields)
@@ -157,7 +162,7 @@ class Loader:
     @classmethod
     def from_log(
         cls,
-        once: bool,
+        settings: Settings,
         names: Arrays,
         log: LogReader,
         steps: Steps,
@@ -165,7 +170,7 @@ class Loader:
         window: Arrays | None = None,
     ) -> Loader:
         """The graph of a version, from the rows of its window and the earlier ones that reach into it."""
-        loader = cls(once, Names.restore(names), window=window)
+        loader = cls(settings, Names.restore(names), window)
         horizon = int(loader.window.horizon(steps, version))
         start = horizon if steps.window else NO_END
         reaching = {group for group in log.row_groups(NO_END, start) if log.latest_end(group) > start}
@@ -208,6 +213,10 @@ class Loader:
                 yield done
             if (done := place) < count:
                 yield place
+
+
+def _ending(ends: Ends) -> Arrays:
+    return {f"ending_{name}": column for name, column in ends._asdict().items()} if len(ends.ts) else {}
 
 
 def _spans(log: LogReader, steps: Steps, first: int, last: int, lags: list[int]) -> Iterator[tuple[int, int]]:

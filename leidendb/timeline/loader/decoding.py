@@ -5,7 +5,7 @@ A row is needed when it enters the window, when it leaves, and at every commit w
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -19,18 +19,19 @@ from leidendb.timeline.loader.log_rows import (
     Ends,
     Rows,
     Table,
+    Words,
     chosen,
     joined,
-    pack,
 )
-from leidendb.timeline.loader.names import Names
+from leidendb.timeline.loader.names import Names, Numbers
 
 WAITING_ROWS = 1_000_000  # kept until they leave the window; any more are read a second time
 
 
 class Decoder:
-    def __init__(self, names: Names) -> None:
-        self._names = names
+    def __init__(self, names: Names, pack: Callable[[Numbers, Numbers], Words]) -> None:
+        """`pack` makes `Rows.pair` of the keys of src and dst."""
+        self._names, self._pack = names, pack
         self._decoded: dict[RowGroup, tuple[Rows, Ends]] = {}
 
     def read(self, log: LogReader, groups: Sequence[RowGroup], start: int, end: int) -> tuple[Rows, Ends]:
@@ -58,7 +59,7 @@ class Decoder:
 
     def _decode(self, log: LogReader, group: RowGroup) -> tuple[Rows, Ends]:
         columns = log.read(group)
-        pair = pack(self._names.keys(columns["src"]), self._names.keys(columns["dst"]))
+        pair = self._pack(self._names.keys(columns["src"]), self._names.keys(columns["dst"]))
         rows = Rows(columns["ts"], pair, columns["weight"], columns["residue"], columns["op"])
         if log.latest_end(group) == NO_END:
             return rows, NO_ENDS

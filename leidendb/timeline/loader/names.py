@@ -124,7 +124,7 @@ class Names:
     def __init__(self) -> None:
         self._growing = threading.Lock()
         self.num_vertices = 0
-        self._num_keys = 0
+        self.num_keys = 0
         self._slots = np.zeros((slot_count(0), 2), np.int64)
         self._text = np.empty(0, np.uint8)
         self._offsets = np.zeros(1, np.int64)
@@ -144,7 +144,7 @@ class Names:
 
     def as_vertices(self, pairs: Words) -> Words:
         """Pairs of keys as pairs of vertices. Keys that have no vertex yet get one, by name."""
-        pairs, new = pairs.copy(), np.empty(min(2 * len(pairs), self._num_keys), np.int32)
+        pairs, new = pairs.copy(), np.empty(min(2 * len(pairs), self.num_keys), np.int32)
         if count := _list_unnumbered(pairs, self._vertex_of, new):
             self.number(self._by_name(new[:count]))
         _renumber(pairs, self._vertex_of)
@@ -164,23 +164,27 @@ class Names:
 
     def state(self, num_vertices: int | None = None) -> dict[str, np.ndarray]:
         """Of the first so many vertices, or of all."""
-        text, offsets = _buffers(
-            self.of(np.arange(self.num_vertices if num_vertices is None else num_vertices))
-        )
-        return {"text": text[: offsets[-1]], "lengths": np.diff(offsets).astype(np.int32)}
+        return _spelled(self.of(np.arange(self.num_vertices if num_vertices is None else num_vertices)))
+
+    def spell(self, keys: NDArray[np.integer]) -> dict[str, np.ndarray]:
+        """As `state`, for names that need have no vertex."""
+        return _spelled(self._all().take(keys))
+
+    def keys_of_spelled(self, state: dict[str, np.ndarray]) -> Numbers:
+        offsets = np.r_[0, np.cumsum(state["lengths"], dtype=np.int64)]
+        return self.keys(pa.chunked_array([_strings(state["text"], offsets)]))
 
     @classmethod
     def restore(cls, state: dict[str, np.ndarray]) -> Names:
         """In the result, each restored name's key equals its vertex."""
         names = cls()
-        offsets = np.r_[0, np.cumsum(state["lengths"], dtype=np.int64)]
-        names._slots = np.zeros((slot_count(len(offsets)), 2), np.int64)
-        names.number(names.keys(pa.chunked_array([_strings(state["text"], offsets)])))
+        names._slots = np.zeros((slot_count(len(state["lengths"]) + 1), 2), np.int64)
+        names.number(names.keys_of_spelled(state))
         return names
 
     def _add(self, names: pa.Array, keys: Numbers) -> None:
         text, offsets = _buffers(names)
-        before, most = self._num_keys, self._num_keys + len(names)
+        before, most = self.num_keys, self.num_keys + len(names)
         if slot_count(most) > len(self._slots):
             old, self._slots = self._slots, np.zeros((slot_count(most), 2), np.int64)
             _place(self._slots, old)
@@ -188,9 +192,9 @@ class Names:
         self._text = reserve(self._text, used, used + int(offsets[-1] - offsets[0]))
         self._offsets = reserve(self._offsets, before + 1, most + 1)
         _write_tags(text, offsets, tags := np.empty(len(names), np.int64))
-        self._num_keys = _intern(self._slots, self._text, self._offsets, before, text, offsets, tags, keys)
-        self._vertex_of = reserve(self._vertex_of, before, self._num_keys)
-        self._vertex_of[before : self._num_keys] = -1
+        self.num_keys = _intern(self._slots, self._text, self._offsets, before, text, offsets, tags, keys)
+        self._vertex_of = reserve(self._vertex_of, before, self.num_keys)
+        self._vertex_of[before : self.num_keys] = -1
 
     def number(self, keys: Numbers) -> None:
         """Gives these keys the next vertices, in order."""
@@ -210,7 +214,12 @@ class Names:
         return keys[pc.sort_indices(self._all().take(keys)).to_numpy()]
 
     def _all(self) -> pa.Array:
-        return _strings(self._text, self._offsets[: self._num_keys + 1])
+        return _strings(self._text, self._offsets[: self.num_keys + 1])
+
+
+def _spelled(names: pa.Array) -> dict[str, np.ndarray]:
+    text, offsets = _buffers(names)
+    return {"text": text[: offsets[-1]], "lengths": np.diff(offsets).astype(np.int32)}
 
 
 def _strings(text: NDArray[np.uint8], offsets: NDArray[np.int64]) -> pa.Array:

@@ -223,15 +223,13 @@ class Pairs:
         limbs = {name: entries[:, limb] for name, limb in _LIMBS.items() if limb < entries.shape[1]}
         return {**limbs, "since": entries[:, SINCE] >> 1} if with_since else limbs
 
-    @classmethod
-    def restore(cls, once: bool, pairs: Words, sums: dict[str, Words]) -> Pairs:
-        self = cls(once)
+    def restore(self, pairs: Words, sums: dict[str, Words]) -> None:
+        """For one that is still empty."""
         limbs = {limb: sums[name] for name, limb in _LIMBS.items() if name in sums and sums[name].any()}
         self._count, self._load = len(pairs), sums["middle"].max(initial=0) * _MIDDLE_UNIT
         self._entries = np.zeros((2 * len(pairs), _WIDE if limbs.keys() - {MIDDLE} else _NARROW), np.int64)
         for column, values in {PAIR: pairs, SINCE: 2 * sums.get("since", 0), **limbs}.items():
             self._entries[: len(pairs), column] = values
-        return self
 
     def apply(self, entering: Rows, leaving: Rows) -> tuple[Words, Reals, Words]:
         """Returns the pairs whose weight changed, their new weights, and a journal for `undo`."""
