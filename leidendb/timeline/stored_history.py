@@ -78,7 +78,7 @@ class StoredHistory:
 
     def pair_totals(self, labels: NDArray) -> tuple[NDArray, NDArray]:
         figures = self._figures.read(labels)
-        return figures["pairs"], figures["ends"]
+        return figures["pairs"].copy(), figures["ends"].copy()
 
     def _edges_of(self, vertices: NDArray) -> tuple[NDArray, NDArray]:
         rows = self.graph.rows
