@@ -52,6 +52,7 @@ def test_the_id_leaves_names_and_keys_even_short_or_without_its_prefix(store, wr
     assert store.ingest(path).commit_id is None
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("forgotten_first", [False, True])
 def test_the_id_leaves_rejected_lines_when_escaped_or_cut(store, write, forgotten_first):
     node, good = "acme/alice77", {"src": "a", "dst": "b", "time": "2024-01-01"}

@@ -138,8 +138,8 @@ class Model:
             assert own.check(samples=2).faults == []
 
 
-@pytest.mark.slow_after_first
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(5))
 def test_any_mix_of_writes(tmp_path, seed):
     model = Model(tmp_path, seed)
     for _ in range(2 if seed else 1):

@@ -59,3 +59,12 @@ def test_ends_and_skipping_are_refused(spark, tmp_path):
     for options, flag in (({"until": "end"}, "--until"), ({"on_overlap": "skip"}, "--on-overlap skip")):
         with pytest.raises(SettingsError, match=f"{flag}.* on Spark"):
             store.ingest(path, spark=spark, **options)
+
+
+def test_other_ends_make_a_new_source(spark, tmp_path):
+    store, path = leidendb.create(tmp_path / "store"), tmp_path / "mail.csv"
+    path.write_text("src,dst,cc,time\na,b,c,2024-01-01\n")
+    counts = [
+        store.ingest(path, dst=dst, spark=spark, on_overlap="count").rows for dst in ("dst", "cc", "cc")
+    ]
+    assert counts == [1, 1, 0]
