@@ -54,7 +54,7 @@ class Summary:
         text += "."
         rejected, reason = self._database.execute(_REJECTED).fetchall()[0]
         if rejected:
-            text += f" Set aside: {counted(rejected, 'row')}, the first because {reason.rstrip('.')}."
+            text += f" Set aside: {counted(rejected, 'row')}, the first because {reason.split('. ')[0].rstrip('.')}."
         given = f"The step is {settings.step}, and the window {settings.window or 'none'}."
         return f"{text} {self._choice or given}"
 

@@ -50,9 +50,7 @@ def choices(
         except CannotChoose as error:
             if not isinstance(error, SingleTime) or for_single_time is None:
                 raise error if name == MAIN else CannotChoose(f"Timeline {name}: {error}") from None
-            choice = Choice(
-                replace(unchosen, **for_single_time), "The rows have one time, and make one graph."
-            )
+            choice = Choice(replace(unchosen, **for_single_time), "The rows make one graph, with no history.")
         note = f" Each numbered step counts as {read_by}." * keeps_step
         made[name] = Choice(choice.settings, choice.reason + note, name)
     return made

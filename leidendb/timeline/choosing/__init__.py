@@ -59,13 +59,13 @@ def choose(log: LogReader, settings: Settings, summed_by: Duration | None, threa
         if settings.window not in (AUTO, None):
             step = lengths.step_of(Duration.parse(settings.window, "window"), finest)
             step = step if not summed_by or lengths.divides(summed_by, step) else summed_by
-            return Choice(replace(settings, step=str(step)), "The window was given.")
+            return Choice(replace(settings, step=str(step)), "The window was given, and the step divides it.")
         options = [
             one for one in lengths.from_step(finest) if not summed_by or lengths.divides(summed_by, one.step)
         ]
         options = [one for one in options if one.step.length * _MOST_VERSIONS >= span] or options[-1:]
 
-    if reason := "None was wanted." if settings.window is None else _own_ends(survey):
+    if reason := "That was asked for." if settings.window is None else _own_ends(survey):
         steps = [one.step for one in options]
         step = next((one for one in steps if one.length * 2 * _VERSIONS_WITHOUT_WINDOW >= span), steps[-1])
         return Choice(replace(settings, step=str(step), window=None), reason)
@@ -119,7 +119,7 @@ def _trials(
 
 def _best(options: list[Lengths], tried: list[Trial]) -> tuple[Lengths, str]:
     fits = [one.fit for one in tried]
-    fitting, longest = _fitting(options, tried), "the longest that leaves room for change"
+    fitting, longest = _fitting(options, tried), f"the longest that the rows span {_FEWEST_WINDOWS} times"
     if fitting or (not np.isnan(fits[-1]) and max(fits) >= _LEAST_FIT):
         at = fitting[0] if fitting else int(np.argmax(fits))
         found = f"Its communities fit the rows that follow with a modularity of {fits[at]:.2f}"
