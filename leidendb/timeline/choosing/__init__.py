@@ -1,8 +1,8 @@
 """Chooses a step and a window from the rows of a log, for `window="auto"`.
 
 A window should be long enough to show the groups, and no longer, since an end shows only once old rows have left.
-So windows of growing length are judged by how well their communities fit the rows that come next. The first whose
-half fits nearly as well as the best is taken: while a group changes, half of a window's rows are out of date.
+So windows of growing length are judged by how well their communities fit the rows that come next. The first that
+fits nearly as well as any is taken, or one up to twice as long if its nodes have few neighbours.
 """
 
 from __future__ import annotations
@@ -25,14 +25,13 @@ from leidendb.timeline.compilation import compiled_kernels
 from leidendb.timeline.loader.window import KEPT_PERCENT
 
 FEWEST_ROWS = 100
-_NEARLY = 0.9
+_NEARLY = 0.95
 _LEAST_FIT = 0.05  # below this, the differences between windows are mostly noise
-_FEW_NEIGHBOURS, _MANY_NEIGHBOURS = 4, 10
+_NEIGHBOURS = 10  # with fewer, a group that fits well may still be barely solid
 _FEWEST_WINDOWS = 3  # that the rows must span, for a change to show
 _MOST_VERSIONS = 2_000
 _VERSIONS_WITHOUT_WINDOW = 100
-_PROBES, _PROBED_ROWS = 16, 1_000_000  # a large log needs fewer probes, since each has more rows
-_CHEAP_ROWS = 500_000  # in the windows of all probes; beyond this, the search ends as soon as it may
+_PROBES, _PROBED_ROWS = 16, 1_500_000  # a large log needs fewer probes, since each has more rows
 _PROBED_PART = 0.4, 0.96  # of the rows: the longest window fits before it, and some rows follow it
 _LATER_SHARE, _MOST_LATER_ROWS = 0.04, 50_000
 
@@ -109,51 +108,37 @@ def _trials(
             starts = [min(at - reach, survey.time_of(survey.adds_before(at) - kept)) for at in moments]
             tried.append(Trial(*np.mean([*map(Probe.reach_back, probes, starts)], axis=0)))
             done(1)
-            is_costly = len(tried) > 1 and usual * len(probes) > _CHEAP_ROWS
-            if is_costly and _fitting(options, tried):
-                break
-            if np.isnan(tried[-1].fit) and tried[-1].neighbours >= _MANY_NEIGHBOURS:
+            if np.isnan(tried[-1].fit) and (_fitting(options, tried) or tried[-1].neighbours >= _NEIGHBOURS):
                 break
     return tried
 
 
 def _best(options: list[Lengths], tried: list[Trial]) -> tuple[Lengths, str]:
-    fits = [one.fit for one in tried]
-    fitting, longest = _fitting(options, tried), f"the longest that the rows span {_FEWEST_WINDOWS} times"
-    if fitting or (not np.isnan(fits[-1]) and max(fits) >= _LEAST_FIT):
-        at = fitting[0] if fitting else int(np.argmax(fits))
-        found = f"Its communities fit the rows that follow with a modularity of {fits[at]:.2f}"
-        if not fitting and at == len(options) - 1:
+    longest = f"the longest that the rows span {_FEWEST_WINDOWS} times"
+    if fitting := _fitting(options, tried):
+        enough = min(_NEIGHBOURS, _NEARLY * max(tried[at].neighbours for at in fitting))
+        at = next(at for at in fitting if tried[at].neighbours >= enough)
+        found = f"Its communities fit the rows that follow with a modularity of {tried[at].fit:.2f}"
+        if at == fitting[0] == len(options) - 1 and at:
             return options[at], f"{found}. Shorter windows do worse, and this is {longest}."
         return options[at], f"{found}, and a longer window gains little but shows changes later."
-    if np.isnan(fits[-1]):
-        cause, first = "The graph is too large to try each window", np.isfinite(fits).sum()
-    else:
-        cause, first = "No window's communities say much about later rows", 0
-    for at in _filled(options, tried, _MANY_NEIGHBOURS):
-        if at >= first:
-            enough = f"a typical node has enough neighbours ({tried[at].neighbours:.0f})"
-            return options[at], f"{cause}, so this is the shortest in which {enough}."
+    cause, first = "No window's communities say much about later rows", 0
+    if untried := [at for at, one in enumerate(tried) if np.isnan(one.fit)]:
+        cause, first = "The graph is too large to try each window", untried[0]
+    for at in range(first, len(tried)):
+        if (neighbours := tried[at].neighbours) >= _NEIGHBOURS:
+            why = f"the shortest in which a typical node has enough neighbours ({neighbours:.0f})"
+            return options[at], f"{cause}, so this is {why}."
     return options[-1], f"{cause}, so this is {longest}."
 
 
 def _fitting(options: list[Lengths], tried: list[Trial]) -> list[int]:
-    """No group is solid without a few neighbours for each member, however well it fits."""
-    fits = np.array([one.fit for one in tried if not np.isnan(one.fit)])
-    if not len(fits):
+    """The shortest window that fits nearly as well as any, and those up to twice as long. None if that is unknown."""
+    fits = np.array([one.fit for one in tried])
+    if (best := np.nanmax([0, *fits])) < _LEAST_FIT:
         return []
-    good = np.flatnonzero(_half_will_do(options, fits) & (fits >= _LEAST_FIT))
-    return np.intersect1d(good, _filled(options, tried, _FEW_NEIGHBOURS)).astype(int).tolist()
-
-
-def _filled(options: list[Lengths], tried: list[Trial], enough: int) -> list[int]:
-    """The windows in which a node has enough neighbours, or nearly all that it will ever have."""
-    neighbours = np.array([one.neighbours for one in tried])
-    is_saturated = _half_will_do(options, neighbours) & (neighbours > 1)
-    return np.flatnonzero((neighbours >= enough) | is_saturated).tolist()
-
-
-def _half_will_do(options: list[Lengths], figures: np.ndarray) -> np.ndarray:
-    """For each window, whether one half as long comes near the highest of the figures."""
-    scale = np.log2([one.window.length for one in options[: len(figures)]])
-    return np.interp(scale - 1, scale, figures) >= _NEARLY * figures.max()
+    first = int(np.argmax(fits >= _NEARLY * best))
+    near = [
+        at for at in range(first, len(tried)) if options[at].window.length <= 2 * options[first].window.length
+    ]
+    return [] if np.isnan(fits[first : near[-1] + 2]).any() else near
