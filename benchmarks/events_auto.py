@@ -184,7 +184,7 @@ def _agreement(store: Any, group: dict[str, str]) -> float:
         known = [place for place, node in enumerate(nodes) if node in group]
         truth = np.unique([group[nodes[place]] for place in known], return_inverse=True)[1]
         scores += [stories.adjusted_rand(truth, np.array(found)[known])] if len(set(truth)) > 1 else []
-    return float(np.mean(scores))
+    return round(float(np.mean(scores)), 3)
 
 
 def known_groups(options: Options) -> Iterator[Verdict]:

@@ -178,14 +178,21 @@ def test_without_groups_or_with_too_many_edges_the_neighbours_decide(tmp_path, m
     assert "too large to try" in why and window in ("7d", "14d")
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
-    ("rows", "message"), [(ROWS[:99], "only 99"), (at_times([datetime(2020, 1, 1)]), "same time")]
+    ("rows", "step", "message"),
+    [
+        (ROWS[:99], "auto", "only 99"),
+        (at_times([datetime(2020, 1, 1)]), "auto", "same time"),
+        (contacts([0], rate=0.5, groups=80), "auto", "seldom come again"),
+        (ROWS, "1y", "under two steps of 1y"),
+    ],
 )
-def test_rows_that_cannot_tell_get_a_message_and_are_not_stored(tmp_path, rows, message):
-    store = leidendb.create(tmp_path / "store", window="auto")
+def test_rows_that_cannot_tell_get_a_message_and_are_not_stored(tmp_path, rows, step, message):
+    store = leidendb.create(tmp_path / "store", step=step, window="auto")
     with pytest.raises(leidendb.InputError, match=message):
         store.ingest(rows)
-    assert store.status().rows == 0 and lengths(store) == ("auto", "auto")
+    assert store.status().rows == 0 and lengths(store) == (step, "auto")
 
 
 @pytest.mark.slow

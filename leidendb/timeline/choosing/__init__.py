@@ -24,7 +24,8 @@ from leidendb.timeline.choosing.survey import Survey
 from leidendb.timeline.compilation import compiled_kernels
 from leidendb.timeline.loader.window import KEPT_PERCENT
 
-FEWEST_ROWS = 100
+_WAY_OUT = "Read more rows together, or give both settings, as in --step 1d --window 7d."
+_FEWEST_ROWS, _FEW_ROWS = 100, 1_000  # many rows of passing nodes may still hold a few groups
 _NEARLY = 0.95
 _LEAST_FIT = 0.05  # below this, the differences between windows are mostly noise
 _NEIGHBOURS = 10  # with fewer, a group that fits well may still be barely solid
@@ -38,45 +39,57 @@ _LATER_SHARE, _MOST_LATER_ROWS = 0.04, 50_000
 
 def choose(log: LogReader, settings: Settings, summed_by: Duration | None, threads: int | None) -> Choice:
     """Replaces each `auto` of the settings. `summed_by` is the step by which Spark has summed rows, if it has."""
+    survey = _surveyed(log)
+    grain = lengths.rounded(survey.grain)
+    span = int(survey.times[-1] - survey.times[0]) + grain.length
+    finest = grain if not summed_by or lengths.divides(summed_by, grain) else summed_by
+    if settings.window not in (AUTO, None):
+        step = lengths.step_of(Duration.parse(settings.window, "window"), finest)
+        step = step if not summed_by or lengths.divides(summed_by, step) else summed_by
+        return Choice(replace(settings, step=str(step)), "The window was given, and the step divides it.")
+    if settings.step == AUTO:
+        options = lengths.from_step(finest)
+        options = [one for one in options if not summed_by or lengths.divides(summed_by, one.step)]
+        options = [one for one in options if one.step.length * _MOST_VERSIONS >= span] or options[-1:]
+    else:
+        options = lengths.with_step(Duration.parse(settings.step, "step"))
+
+    if reason := "That was asked for." if settings.window is None else _own_ends(survey):
+        steps = [one.step for one in options]
+        step = next((one for one in steps if one.length * 2 * _VERSIONS_WITHOUT_WINDOW >= span), steps[-1])
+        return Choice(replace(settings, step=str(step), window=None), reason)
+    if span < 1.5 * options[0].step.length:
+        raise CannotChoose(
+            f"The rows span under two steps of {options[0].step}, too few to tell a window. {_WAY_OUT}"
+        )
+    longest = 1.05 * (survey.busy_span() + grain.length) / _FEWEST_WINDOWS
+    options = [one for one in options if one.window.length <= longest] or options[:1]
+    with compiled_kernels(threads):
+        tried = _trials(log, settings, survey, options, threads)
+    if tried[-1].neighbours < 1 and survey.adds < _FEW_ROWS:
+        raise CannotChoose(
+            f"The nodes of these {survey.adds:,} rows seldom come again, so no window suits them. {_WAY_OUT}"
+        )
+    (step, window), reason = _best(options, tried)
+    if settings.step == AUTO and summed_by == step:
+        reason += " Spark summed the rows by that step, so it cannot be shorter."
+    elif settings.step == AUTO and step == grain:
+        reason += f" The rows' times are about {grain} apart."
+    return Choice(replace(settings, step=str(step), window=str(window)), reason)
+
+
+def _surveyed(log: LogReader) -> Survey:
     survey = Survey(log, _VERSIONS_WITHOUT_WINDOW)
     if len(survey.times) == 1:
         raise SingleTime(
             "All rows have the same time, so they cannot tell a window. For a single graph, use --window none "
             "--settle 1. If more will follow, give --step and --window, or ingest several times together."
         )
-    if survey.adds < FEWEST_ROWS:
+    if survey.adds < _FEWEST_ROWS:
         raise CannotChoose(
-            f"It takes {FEWEST_ROWS} rows to choose a step and a window, and there are only {survey.adds:,}. "
-            "Ingest more rows together, or give both, as in --step 1d --window 7d."
+            f"It takes {_FEWEST_ROWS} rows to choose a window, and there are only {survey.adds:,}. {_WAY_OUT}"
         )
-    grain = lengths.rounded(survey.grain)
-    span = int(survey.times[-1] - survey.times[0]) + grain.length
-    if settings.step != AUTO:
-        options = lengths.with_step(Duration.parse(settings.step, "step"))
-    else:
-        finest = grain if not summed_by or lengths.divides(summed_by, grain) else summed_by
-        if settings.window not in (AUTO, None):
-            step = lengths.step_of(Duration.parse(settings.window, "window"), finest)
-            step = step if not summed_by or lengths.divides(summed_by, step) else summed_by
-            return Choice(replace(settings, step=str(step)), "The window was given, and the step divides it.")
-        options = [
-            one for one in lengths.from_step(finest) if not summed_by or lengths.divides(summed_by, one.step)
-        ]
-        options = [one for one in options if one.step.length * _MOST_VERSIONS >= span] or options[-1:]
-
-    if reason := "That was asked for." if settings.window is None else _own_ends(survey):
-        steps = [one.step for one in options]
-        step = next((one for one in steps if one.length * 2 * _VERSIONS_WITHOUT_WINDOW >= span), steps[-1])
-        return Choice(replace(settings, step=str(step), window=None), reason)
-    longest = 1.05 * (survey.busy_span() + grain.length) / _FEWEST_WINDOWS
-    options = [one for one in options if one.window.length <= longest] or options[:1]
-    with compiled_kernels(threads):
-        (step, window), reason = _best(options, _trials(log, settings, survey, options, threads))
-    if settings.step == AUTO and summed_by == step:
-        reason += " Spark summed the rows by that step, so it cannot be shorter."
-    elif settings.step == AUTO and step == grain:
-        reason += f" The rows' times are about {grain} apart."
-    return Choice(replace(settings, step=str(step), window=str(window)), reason)
+    return survey
 
 
 def _own_ends(survey: Survey) -> str | None:
