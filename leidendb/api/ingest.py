@@ -40,7 +40,7 @@ class IngestMethods(TimelineMethods):
         threads: int | None = None,
         **options: Unpack[SourceKeywords],
     ) -> Commit | Preview:
-        """Adds the rows of files, folders, globs, frames or databases in one commit. Known content adds nothing.
+        """Adds the rows of files, folders, buckets, frames or databases in one commit. Known content adds nothing.
 
         The options are the flags of `leidendb ingest`, such as `time="sent_at"` or `skip_bad_rows=True`.
         With `spark`, a master URL or a session, or with a Spark DataFrame, the rows are reduced on Spark first.
@@ -129,7 +129,7 @@ class IngestMethods(TimelineMethods):
     ) -> Commit:
         """Takes rows out of the log in one commit, and replays as if the store had never had them.
 
-        A source is a file, folder, glob, frame or database that was ingested. `commit` may also be an advance.
+        A source is a file, folder, glob, bucket, frame or database that was ingested. `commit` may also be an advance.
         """
         from leidendb.log.retraction import Target
 

@@ -31,8 +31,8 @@ from leidendb.results import Preview, counted
 def ingest(path: str, sources: tuple[str, ...], dry_run: bool, **options: Any) -> None:
     """Add edges to a store, creating it if need be.
 
-    A SOURCE is a file, a folder, a glob, a database URL, or - for standard input. Settings are fixed when the
-    store is created.
+    A SOURCE is a file, a folder, a glob, the URL of a bucket or a database, or - for standard input. Settings are
+    fixed when the store is created.
     """
     from leidendb import api
     from leidendb.store.transaction import instances
@@ -68,8 +68,8 @@ def retract(
 ) -> None:
     """Take the rows of sources, or an advance, out of the store again.
 
-    A SOURCE is a file, a folder, a glob or a database URL that was ingested. A watch or a folder does not bring
-    the rows back; naming their file in an ingest does, with any flags.
+    A SOURCE is a file, a folder, a glob, a bucket or a database that was ingested. A watch or a folder does not
+    bring the rows back; naming their file in an ingest does, with any flags.
     """
     leidendb.open(path, **resources).retract(*sources, source_id=source_id, commit=commit)
 

@@ -49,8 +49,9 @@ _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 def watch(path: str, sources: tuple[str, ...], as_json: bool, events: bool, **options: Any) -> None:
     """Ingest what is new, now and then on a schedule, until stopped.
 
-    A SOURCE is a file, a folder, a quoted glob or a database URL. A bad file is reported once, and read again when
-    it changes. SIGTERM or Ctrl-C stops the watch cleanly; a second one ends it at once, which is also safe.
+    A SOURCE is a file, a folder, a quoted glob, or the URL of a bucket or a database. A bad file is reported once,
+    and read again when it changes. SIGTERM or Ctrl-C stops the watch cleanly; a second one ends it at once, which
+    is also safe.
     """
 
     def log(news: Commit | ConfirmedEvent) -> None:

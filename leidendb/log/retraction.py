@@ -12,6 +12,8 @@ from pathlib import Path
 from leidendb.errors import InputError, SettingsError
 from leidendb.log.admission.receipt_book import ReceiptBook
 from leidendb.progress import logger
+from leidendb.sources.buckets.client import is_bucket, split_url
+from leidendb.sources.buckets.objects import Object, ObjectSource, list_objects, receipt_url
 from leidendb.sources.columns.values import shown
 from leidendb.sources.database_options import is_database
 from leidendb.sources.files.file_source import FileSource, receipt_path
@@ -63,6 +65,8 @@ def _parts_of(given: object, book: ReceiptBook, calendar: Calendar) -> list[Part
 
         name = Access(given).address
         parts = book.parts_by("name", Prefix(f"{name}, "), kind="database")
+    elif is_bucket(given):
+        name, parts = shown(given, 300), _parts_in_bucket(str(given), book, calendar)
     elif isinstance(given, str | os.PathLike) and given != "-":
         name, parts = shown(given, 300), _parts_at(os.fsdecode(given), book, calendar)
     elif isinstance(given, str) or is_frame(given):
@@ -91,13 +95,36 @@ def _parts_at(given: str, book: ReceiptBook, calendar: Calendar) -> list[Part]:
 
 
 def _parts_of_file(path: Path, book: ReceiptBook, calendar: Calendar) -> list[Part]:
-    """A path may have been reused for other rows, so its present content decides which are meant."""
     here = book.parts_by("path", receipt_path(path))
     if not (here or os.path.lexists(path)):  # as `sources` spells it, from whatever folder
         here = book.parts_by("name", storable(str(path)), kind="file")
     known = (
         _parts_with_content(FileSource(path, ReadOptions()), book, calendar) if os.path.isfile(path) else []
     )
+    return _parts_meant(path, here, known)
+
+
+def _parts_in_bucket(url: str, book: ReceiptBook, calendar: Calendar) -> list[Part]:
+    """The same for objects. The bucket is asked only what the receipts cannot tell, so it may be gone."""
+    split_url(url)
+
+    def sole_content(url: str) -> list[Part]:
+        here = book.parts_by("path", receipt_url(url))
+        return here if len({part.first_part for part in here}) == 1 else []
+
+    def by_content(one: Object) -> list[Part]:
+        known = _parts_with_content(ObjectSource(one, ReadOptions()), book, calendar)
+        return _parts_meant(one.url, book.parts_by("path", receipt_url(one.url)), known)
+
+    if parts := book.parts_by("path", Prefix(receipt_url(url.removesuffix("/") + "/"))) or sole_content(url):
+        return parts
+    objects = list_objects(url, growing=True).files
+    parts = [part for one in objects for part in sole_content(one.url) or by_content(one)]
+    return parts or _parts_meant(url, book.parts_by("path", receipt_url(url)), [])
+
+
+def _parts_meant(path: Path | str, here: list[Part], known: list[Part]) -> list[Part]:
+    """A path may have been reused for other rows, so its present content, if `known`, decides which are meant."""
     if known:
         meant = [part for part in here if part.first_part in {one.first_part for one in known}] or known
     else:

@@ -8,9 +8,11 @@ from typing import Any
 
 from leidendb.errors import InputError
 from leidendb.progress import logger
+from leidendb.sources.buckets.client import is_bucket
+from leidendb.sources.buckets.objects import ObjectSource, list_objects
 from leidendb.sources.database_options import is_database
 from leidendb.sources.files.file_source import FileSource
-from leidendb.sources.files.listing import list_files
+from leidendb.sources.files.listing import Listing, list_files
 from leidendb.sources.frames import FrameSource, is_frame
 from leidendb.sources.graph_objects import edge_attributes, edge_table, is_graph
 from leidendb.sources.options import ReadOptions
@@ -26,10 +28,19 @@ def _database(given: object, options: ReadOptions, _: bool) -> list[Source]:
 def _files(given: str | os.PathLike[str], options: ReadOptions, growing: bool) -> list[Source]:
     if given == "-":
         return [FileSource(None, options, growing)]
-    listing = list_files(os.fsdecode(given), growing)
+    listing = list_sources(os.fsdecode(given), options, growing)
     for note in listing.notes():
         logger.warning("%s", note)
-    return [FileSource(path, options, growing, listing.named) for path in listing.files]
+    return listing.files
+
+
+def list_sources(given: str, options: ReadOptions, growing: bool) -> Listing[Source]:
+    """Of a file, a folder or a glob, on disk or in a bucket."""
+    if is_bucket(given):
+        objects, passed_over, named = list_objects(given, growing)
+        return Listing([ObjectSource(one, options, named) for one in objects], passed_over, named)
+    paths, passed_over, named = list_files(given, growing)
+    return Listing([FileSource(path, options, growing, named) for path in paths], passed_over, named)
 
 
 # How to tell each kind, and its sources. The first that fits is taken.

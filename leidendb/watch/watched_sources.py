@@ -15,18 +15,19 @@ from typing import TypeGuard
 
 from leidendb.errors import InputError, SettingsError, SourceUnavailableError
 from leidendb.progress import logger
+from leidendb.sources.buckets.client import BucketDown, is_bucket, require_cloud, split_url
+from leidendb.sources.buckets.objects import ObjectSource
 from leidendb.sources.columns.values import shown
 from leidendb.sources.database_options import is_database
-from leidendb.sources.files.file_source import FileSource
-from leidendb.sources.files.listing import Listing, list_files
-from leidendb.sources.kinds import resolve_sources
+from leidendb.sources.files.listing import Listing
+from leidendb.sources.kinds import list_sources, resolve_sources
 from leidendb.sources.options import ReadOptions
 from leidendb.sources.protocol import Batch, ReadContext, Source
 
 HELD_BYTES = 64 << 20
 _REST_PER_SECOND = 20  # an unchanged file that keeps failing may take up one part in this many of the time
 
-Signature = tuple[int, int, int, int]
+Signature = tuple[object, ...]
 
 
 class Stopped(Exception):
@@ -130,7 +131,10 @@ class Watched:
         for given in inputs:
             if not (isinstance(given, Source) or (isinstance(given, str | os.PathLike) and given != "-")):
                 raise SettingsError("Only files, folders, globs and databases can be watched. Use ingest.")
-            if isinstance(given, str) and "://" in given:
+            if is_bucket(given):  # it may be down for now, but a wrong URL stays wrong
+                split_url(str(given))
+                require_cloud()
+            elif isinstance(given, str) and "://" in given:
                 resolve_sources([given], options, growing=True)  # refuses a web address, without showing it
         at = str(options.at).strip()
         if at in ("now", "next") and not options.snapshot and any(map(_is_path, inputs)):
@@ -158,7 +162,7 @@ class Watched:
                 if source.name in present:
                     continue
                 present.add(source.name)
-                if source.path is None:
+                if source.path is None and not isinstance(source, ObjectSource):
                     attempts.append(Attempt(source, None, self._stop))
                 elif signature := self._signature(source):
                     known = self._known.get(source.name)
@@ -176,6 +180,10 @@ class Watched:
 
     def _record(self, attempt: Attempt) -> None:
         error, held_back = attempt.error, attempt.source.held_back
+        if isinstance(error, BucketDown):  # said once, and not for each object; all stay due
+            self.all_reachable = False
+            self._reports.update("buckets", str(error))
+            return
         if not held_back:  # a half-written last line is normal, and no news
             self._reports.update(attempt.name, *attempt.notes, *([str(error)] if error else []))
         if attempt.signature is None:
@@ -191,7 +199,7 @@ class Watched:
         if not _is_path(given) or is_database(given):
             return resolve_sources([given], self._options, growing=True)
         try:
-            listing = list_files(os.fsdecode(given), growing=True)
+            listing = list_sources(os.fsdecode(given), self._options, growing=True)
         except InputError as error:
             self.all_reachable = False
             self._reports.update(subject, str(error))
@@ -200,9 +208,9 @@ class Watched:
             self._tell_passed_over(subject, listing)
         else:
             self._reports.update(subject, f"{shown(given, 300)}: nothing is there yet.")
-        return [FileSource(path, self._options, growing=True) for path in listing.files]
+        return listing.files
 
-    def _tell_passed_over(self, subject: str, listing: Listing) -> None:
+    def _tell_passed_over(self, subject: str, listing: Listing[Source]) -> None:
         """Each once, and only when a second look finds it: a file under a temporary name is soon renamed."""
         looks = self._passed_over.get(subject, {})
         looks = {path: looks.get(path, 0) + 1 for paths in listing.passed_over.values() for path in paths}
@@ -216,6 +224,8 @@ class Watched:
 
     def _signature(self, source: Source) -> Signature | None:
         """Taken before the read, so that what is written meanwhile shows as a change."""
+        if isinstance(source, ObjectSource):
+            return source.version
         try:
             status = os.stat(str(source.path))
         except OSError:

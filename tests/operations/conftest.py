@@ -46,6 +46,11 @@ def mariadb():
     yield from servers.running(servers.MariaDB)
 
 
+@pytest.fixture(scope="session")
+def minio():
+    yield from servers.running(servers.MinIO)
+
+
 @pytest.fixture
 def sqlite(tmp_path):
     return servers.Calls(f"sqlite:///{tmp_path / 'calls #1.db'}")

@@ -1,13 +1,16 @@
-"""Database servers of the tests' own, on loopback."""
+"""Database and bucket servers of the tests' own, on loopback."""
 
 import os
 import shutil
 import socket
 import subprocess
+import sys
 import tempfile
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
+from http.client import HTTPConnection
 from pathlib import Path
+from threading import Thread
 
 import pytest
 import sqlalchemy as sa
@@ -95,6 +98,86 @@ class MariaDB:
     def stop(self):
         self._process.kill()
         self._process.wait()
+
+
+class MinIO:
+    """It has the bucket `calls`."""
+
+    key, secret = "AKIAOFTHETESTS", "s3cr/et+key"
+
+    def __init__(self, folder):
+        pytest.importorskip("obstore", reason="the extra `cloud` is not installed")
+        self._program = shutil.which("minio") or shutil.which("minio", path=Path(sys.prefix, "minio", "bin"))
+        if not self._program:
+            pytest.skip("MinIO is not installed; .ci/run installs conda-forge's minio-server with micromamba")
+        self._folder, self.port = folder, _free_port()
+        (folder / "data" / "calls").mkdir(parents=True)
+
+    def start(self):
+        environment = {
+            "HOME": str(self._folder),
+            "MINIO_ROOT_USER": self.key,
+            "MINIO_ROOT_PASSWORD": self.secret,
+            "MINIO_UPDATE": "off",
+            "MINIO_BROWSER": "off",
+        }
+        command = [self._program, "server", "data", "--quiet", "--address", f"127.0.0.1:{self.port}"]
+        self._process = subprocess.Popen(command, cwd=self._folder, env=environment)
+        deadline = time.monotonic() + 120
+        while self._process.poll() is None and time.monotonic() < deadline:
+            with suppress(OSError), closing(HTTPConnection("127.0.0.1", self.port)) as connection:
+                connection.request("GET", "/minio/health/cluster")
+                if connection.getresponse().status == 200:
+                    return
+            time.sleep(0.05)
+        self.stop()
+        pytest.fail("MinIO did not start")
+
+    def stop(self):
+        self._process.kill()
+        self._process.wait()
+
+
+class Relay:
+    """Stands before a server and notes the requests. It can break a reply off, at a byte that the test chooses."""
+
+    def __init__(self, port):
+        self.requests, self._port, self._left = [], port, float("inf")
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self.url = f"http://127.0.0.1:{self._listener.getsockname()[1]}"
+        Thread(target=self._accept, daemon=True).start()
+
+    def break_after(self, size, then):
+        self._left, self._then = size, then
+
+    def close(self):
+        self._listener.shutdown(socket.SHUT_RDWR)
+        self._listener.close()
+
+    def _accept(self):
+        with suppress(OSError):
+            while client := self._listener.accept()[0]:
+                Thread(target=self._serve, args=[client], daemon=True).start()
+
+    def _serve(self, client):
+        with suppress(OSError), client, socket.create_connection(("127.0.0.1", self._port)) as server:
+            client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            Thread(target=self._ask, args=[client, server], daemon=True).start()
+            while data := server.recv(min(self._left, 1 << 16)):
+                self._left -= len(data)
+                client.sendall(data)
+                if self._left <= 0:
+                    self._left = float("inf")
+                    self._then()
+                    break
+            client.shutdown(socket.SHUT_RDWR)
+
+    def _ask(self, client, server):
+        with suppress(OSError):
+            while data := client.recv(1 << 16):
+                self.requests.append(data.decode())
+                server.sendall(data)
+            server.shutdown(socket.SHUT_RDWR)
 
 
 class Calls:

@@ -224,7 +224,7 @@ def _begins_with(receipt: Receipt, whole: dict[str, Any], file: OpenFile) -> boo
     probe = Receipt("file", "", "", whole)
     try:
         with ExitStack() as stack:
-            original = stack.enter_context(open(receipt.position.get("path", ""), "rb"))
+            original = file.open_other(receipt.position.get("path", ""), stack)
             text = Text(Content(original, file.origin, file.options.member, stack), file.options.encoding)
             matched = compare(text.pieces(), [receipt, probe]).matched
     except (OSError, InputError):

@@ -8,18 +8,20 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from leidendb.errors import InputError
 from leidendb.sources.columns.values import shown
 from leidendb.sources.files.packing import is_side_file
 
 _MOST_NAMED = 100
-_SIDE_FILE = "its name is that of a hidden, temporary or side file"
+SIDE_FILE = "its name is that of a hidden, temporary or side file"
+
+Found = TypeVar("Found")
 
 
-class Listing(NamedTuple):
-    files: list[Path]
+class Listing(NamedTuple, Generic[Found]):
+    files: list[Found]
     passed_over: dict[str, list[str]]  # by reason
     named: bool = False  # the one file was given itself
 
@@ -30,11 +32,12 @@ class Listing(NamedTuple):
         ]
 
 
-def list_files(given: str, growing: bool) -> Listing:
+def list_files(given: str, growing: bool) -> Listing[Path]:
     """With `growing`, nothing need be there yet."""
     if re.match(r"[a-zA-Z][\w+.-]+://", given):  # not shown, as it may hold a password
         raise InputError(
-            f"{given.partition('://')[0]}:// is an address, not a file. Download the file first."
+            f"{given.partition('://')[0]}:// is an address, not a file. Download the file first, "
+            "or give a bucket as s3://, gs:// or az://."
         )
     pattern = given if os.path.lexists(given) or "\0" in given else os.path.expanduser(given)
     passed_over: dict[str, list[str]] = defaultdict(list)
@@ -48,7 +51,7 @@ def list_files(given: str, growing: bool) -> Listing:
             found += _walk(name, passed_over) if os.path.isdir(name) else _plain_files([name], passed_over)
     else:
         found, problem = [], "there is no such file or folder"
-    listing = Listing(sorted(set(map(Path, found)), key=_natural_order), passed_over)
+    listing = Listing(sorted(set(map(Path, found)), key=natural_order), passed_over)
     if not found and not growing:
         raise InputError(" ".join([f"{shown(given, 300)}: {problem}. Check the path.", *listing.notes()]))
     return listing
@@ -82,7 +85,7 @@ def _walk(folder: str, passed_over: dict[str, list[str]]) -> Iterator[str]:
 def _without_side_files(paths: list[str], passed_over: dict[str, list[str]]) -> list[str]:
     kept: list[str] = []
     for path in paths:
-        (passed_over[_SIDE_FILE] if is_side_file(Path(path).name) else kept).append(path)
+        (passed_over[SIDE_FILE] if is_side_file(Path(path).name) else kept).append(path)
     return kept
 
 
@@ -94,7 +97,7 @@ def _plain_files(paths: list[str], passed_over: dict[str, list[str]]) -> Iterato
             passed_over["a broken link, a pipe or a device"].append(path)
 
 
-def _natural_order(path: Path) -> tuple[list[Any], str]:
+def natural_order(path: Path | str) -> tuple[list[Any], str]:
     """2 before 10."""
     parts = re.split(r"([0-9]+)", str(path))
     return [int(part) if place % 2 else part for place, part in enumerate(parts)], str(path)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
+from typing import IO
 
 from leidendb.errors import SourceUnavailableError
 from leidendb.sources.chunks import Origin
@@ -13,14 +16,19 @@ from leidendb.sources.options import ReadOptions
 from leidendb.sources.protocol import ReadContext
 
 
+def _open_local(path: str, stack: ExitStack) -> IO[bytes]:
+    return stack.enter_context(open(path, "rb"))
+
+
 @dataclass(frozen=True)
 class OpenFile:
     content: Content
-    path: str | None  # absolute; None for a pipe
-    writers: Writers | None  # None for a pipe, which is whole once it ends
+    path: str | None  # absolute, or an object's URL; None for a pipe
+    writers: Writers | None  # None for a pipe or an object, which is whole once it ends
     options: ReadOptions
     context: ReadContext
     growing: bool
+    open_other: Callable[[str, ExitStack], IO[bytes]] = _open_local  # by the path in a receipt
 
     @property
     def origin(self) -> Origin:
