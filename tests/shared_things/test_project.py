@@ -93,7 +93,9 @@ def test_a_forgotten_thing_or_node_is_in_no_file(tmp_path, node):
 def test_auto_judges_the_projected_graph(tmp_path):
     store = leidendb.create(tmp_path / "store", window="auto", project="src")
     store.ingest(table(rows := circles(days=120)))
-    assert store.sql("SELECT size FROM communities WHERE established IS NOT NULL").fetchall() == [(8,)] * 10
+    # A user who shared no device in the last window is not live, but every live one is in a whole circle.
+    query = "SELECT list(peak_size), sum(size) FROM communities WHERE established IS NOT NULL"
+    assert store.sql(query).fetchall() == [([8] * 10, store.status().nodes)]
     fixed = feed(leidendb.create(tmp_path / "fixed", **vars(store.settings)), rows)
     assert history(fixed) == history(store)
 
