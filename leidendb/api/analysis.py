@@ -54,7 +54,7 @@ def analyze(
         root = locate(stack.enter_context(tempfile.TemporaryDirectory()) if store is None else store)
         _require_writable(output)
         wanted = given if (root / CATALOG).exists() else {"step": AUTO, "window": AUTO, **given}
-        resources = {"threads": threads, "memory_limit": memory_limit, "wait": wait}
+        resources: dict[str, Any] = {"threads": threads, "memory_limit": memory_limit, "wait": wait}
         opened = stack.enter_context(stack.enter_context(provisional(root, wanted, **resources)))
         commit = _ingest(opened, sources, allow_gaps, flags, given.get("settle", 1))
         if not commit.versions:
