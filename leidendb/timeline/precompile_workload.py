@@ -102,6 +102,10 @@ def _levels() -> None:
     rows = _rows(follower.loader)
     follower.step(follower.load(StepRows(1, rows, NO_ROWS)))
     follower.step(follower.load(StepRows(2, NO_ROWS, chosen(rows, slice(2 * _GROUP_SIZE)))))
+    # The counts of a lone clique show nothing, so it is measured.
+    follower = Follower.at_start(Settings(steady=False))
+    clique = chosen(_rows(follower.loader), slice(_GROUP_SIZE * (_GROUP_SIZE - 1) // 2))
+    follower.step(follower.load(StepRows(1, clique, NO_ROWS)))
     DynamicLeiden(Graph.from_edges([0], [1])).update([0], [1], 1.0)
 
 
