@@ -26,7 +26,7 @@ from leidendb.settings import Settings, is_undecided
 from leidendb.sources.graph_objects import is_graph
 from leidendb.sql.verdict import NEW_TIMELINE
 from leidendb.steps import AUTO
-from leidendb.store.layout import CATALOG
+from leidendb.store import catalog
 from leidendb.store.reading import locate
 from leidendb.timeline.choice import Choice
 
@@ -53,7 +53,7 @@ def analyze(
     with ExitStack() as stack:
         root = locate(stack.enter_context(tempfile.TemporaryDirectory()) if store is None else store)
         _require_writable(output)
-        wanted = given if (root / CATALOG).exists() else {"step": AUTO, "window": AUTO, **given}
+        wanted = given if catalog.exists(root) else {"step": AUTO, "window": AUTO, **given}
         resources: dict[str, Any] = {"threads": threads, "memory_limit": memory_limit, "wait": wait}
         opened = stack.enter_context(stack.enter_context(provisional(root, wanted, **resources)))
         commit = _ingest(opened, sources, allow_gaps, flags, given.get("settle", 1))

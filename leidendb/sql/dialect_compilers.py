@@ -23,12 +23,15 @@ class StatementCompiler(compiler.SQLCompiler):
             return f"(({left} - mod(mod({left}, {right}) + {right}, {right})) // {right})"
         return f"FLOOR({left} / {right})"
 
-    def visit_tablesample(self, sample: Any, asfrom: bool = False, **options: Any) -> str:
+    def visit_tablesample(self, tablesample: Any, asfrom: Any = False, **options: Any) -> str:
         """The share and the seed must be written out, and a bare number would count rows."""
-        method, written = sample._get_method(), options | {"literal_execute": True}
+        method, written = tablesample._get_method(), options | {"literal_execute": True}
         share = self.process(method.clauses, **written)
-        seed = "" if sample.seed is None else f" REPEATABLE ({self.process(sample.seed, **written)})"
-        return f"{self.visit_alias(sample, asfrom=True, **options)} TABLESAMPLE {method.name}({share} PERCENT){seed}"
+        seed = (
+            "" if tablesample.seed is None else f" REPEATABLE ({self.process(tablesample.seed, **written)})"
+        )
+        rows = self.visit_alias(tablesample, asfrom=True, **options)
+        return f"{rows} TABLESAMPLE {method.name}({share} PERCENT){seed}"
 
     def visit_json_getitem_op_binary(self, binary: Any, operator: Any, **options: Any) -> str:
         if isinstance(binary.type, JSON):

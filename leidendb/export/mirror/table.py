@@ -72,7 +72,8 @@ class MirrorTable:
 
     def compare_keys(self, values: Collection[Any]) -> tuple[Groups, Groups]:
         """The same, for the rows that have one of these values in the key's first column."""
-        column, waiting, old = self.table.c[self._key[0]], iter(values), []
+        column, waiting = self.table.c[self._key[0]], iter(values)
+        old: list[Any] = []
         while some := [*islice(waiting, _KEYS_AT_ONCE)]:
             old += self._mirror.execute(self.table.select().where(column.in_(some))).all()
         query = f"{self._query} WHERE {identifier(column.name)} IN (SELECT unnest(?))"
