@@ -112,6 +112,13 @@ def test_the_examples_of_timelines(beside_examples, capsys):
     assert "with 10 members" in capsys.readouterr().out
 
 
+def test_the_example_of_attributes(beside_examples):
+    follow("docs/attributes.md")
+    assert (
+        "mean risk_score 0.73" in leidendb.open("bank").report("bank.html", label_by="risk_score").read_text()
+    )
+
+
 def test_the_example_of_publishing(beside_examples):
     follow("docs/publishing.md")
     assert Path("mirror.db").is_file()

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self, Unpack
 
+from leidendb.api.attributes import AttributeMethods
 from leidendb.api.export import ExportMethods
 from leidendb.api.handle import StrPath, checked_resources
 from leidendb.api.ingest import IngestMethods
@@ -23,7 +24,7 @@ from leidendb.store.reading import connect, locate
 from leidendb.store.transaction import Resources, discard_if_empty, explained, initialize, instances
 
 
-class Store(IngestMethods, TimelineMethods, QueryMethods, ExportMethods, UpkeepMethods):
+class Store(IngestMethods, TimelineMethods, AttributeMethods, QueryMethods, ExportMethods, UpkeepMethods):
     """An edge log and its timelines. Get one from `create` or `open`. Its reading methods read the timeline main.
 
     It holds no lock between calls, and keeps the engine warm from one ingest to the next until it is closed.

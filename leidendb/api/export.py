@@ -96,7 +96,7 @@ class ExportMethods(ReadHandle):
         from leidendb.export import peer_objects, snapshot
         from leidendb.sources.graph_objects import AdjacencyMatrix
 
-        nodes, communities, *edges = snapshot.read_snapshot(self._address, at)
+        nodes, communities, *edges, _ = snapshot.read_snapshot(self._address, at)
         return AdjacencyMatrix(peer_objects.build_matrix(len(nodes), *edges), nodes, communities)
 
     def create_spark_views(self, spark: Any, *, prefix: str = "") -> int:

@@ -75,6 +75,24 @@ class IngestKeywords(SourceKeywords, total=False):
     threads: int | None
 
 
+class NodeKeywords(TypedDict, total=False):
+    id_prefix: str | None
+    keep: str | int | Sequence[str | int] | None
+    ignore: str | int | Sequence[str | int] | None
+    null_id: str | int | Sequence[str | int] | None
+    exact_ids: bool
+    format: str | None
+    encoding: str | None
+    delimiter: str | None
+    header: bool | None
+    comments: bool | None
+    decimal: str | None
+    sheet: str | None
+    member: str | None
+    table: str | None
+    query: str | None
+
+
 class ReportKeywords(TypedDict, total=False):
     start: datetime | date | str | None
     end: datetime | date | str | None

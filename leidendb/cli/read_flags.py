@@ -75,6 +75,8 @@ _FLAGS: list[Callable[[Any], Any]] = [
     click.option("--snapshot", is_flag=True, help="The rows of each time are the whole graph."),
     click.option("--skip-bad-rows", is_flag=True, help="Put bad rows in rejected_rows instead of failing."),
     _choice("on_overlap", "What to do with a source that repeats rows of an earlier one."),
+]
+_FILE_FLAGS: list[Callable[[Any], Any]] = [
     click.option("--exact-ids", is_flag=True, help=r"Keep ids such as 7.0 and \N exactly as written."),
     _choice("format", "Format of the files, where their content misleads."),
     click.option("--encoding", metavar="NAME", help="Encoding of text that is not Unicode, as cp1252."),
@@ -89,4 +91,5 @@ _FLAGS: list[Callable[[Any], Any]] = [
 ]
 
 # The command receives them as keywords fit for `ReadOptions(**keywords)`.
-read_flags = together(*_FLAGS)
+read_flags = together(*_FLAGS, *_FILE_FLAGS)
+file_flags = together(*_FILE_FLAGS)  # those that also suit a table of nodes

@@ -42,11 +42,13 @@ def _names(_context: click.Context, _flag: click.Parameter, pairs: tuple[str, ..
     metavar="N",
     help="Most communities drawn at one time; the rest are pooled. Default: 20.",
 )
-@click.option("--nodes", metavar="FILE", help="A table of node ids and their attributes, as text or Parquet.")
+@click.option(
+    "--nodes", metavar="FILE", help="A table of node ids and attributes, in place of the store's own."
+)
 @click.option(
     "--label-by",
     metavar="COL",
-    help="Its column that names and colours the communities: a name, or a position counted from 1.",
+    help="The attribute that names and colours the communities: a name, or a position counted from 1.",
 )
 @flags.timeline_flag
 def report(path: str, output: str, timeline: str, **options: Any) -> None:

@@ -18,7 +18,7 @@ from leidendb.errors import SettingsError
 from leidendb.export.counted_time import counts_from_zero
 from leidendb.export.snapshot import version_at
 from leidendb.export.target import reading_into
-from leidendb.export.xml import add_xml_ids, write_lines
+from leidendb.export.xml import DIALECTS, add_xml_attributes, add_xml_ids, write_lines
 from leidendb.progress import logger, progress
 from leidendb.steps import Duration
 from leidendb.store import catalog
@@ -45,7 +45,7 @@ _HEAD = """<?xml version="1.0" encoding="UTF-8"?>
 <graph mode="dynamic" defaultedgetype="undirected" timeformat="{}">
 <attributes class="node" mode="dynamic"><attribute id="community" title="community" type="long"/></attributes>
 <attributes class="edge" mode="dynamic"><attribute id="weight" title="Weight" type="double"/></attributes>
-<nodes>
+{}<nodes>
 """
 _CHANGES = pa.schema({"src": pa.string(), "dst": pa.string(), "weight": pa.float64(), "version": pa.int64()})
 _STAYS = """(
@@ -73,19 +73,22 @@ _ELEMENTS = """
         FROM span JOIN moment began ON began.version = valid_from JOIN moment ended ON ended.version = valid_to
         GROUP BY one, other
     )
-    SELECT concat({opening}, '<attvalues>', attvalues, '</attvalues><spells>', spells, '</spells></{tag}>', chr(10))
+    SELECT concat({opening}, '<attvalues>', attvalues, {fixed}, '</attvalues>',
+                  '<spells>', spells, '</spells></{tag}>', chr(10))
     FROM content JOIN node first ON first.place = one JOIN node second ON second.place = other ORDER BY one, other
 """
 _NODES = _ELEMENTS.format(
     spans=_STAYS,
     attribute="community",
     tag="node",
+    fixed="first.xml_values",
     opening="""format('<node id="{0}" label="{0}">', first.xml_id)""",
 )
 _EDGES = _ELEMENTS.format(
     spans=_WEIGHTS,
     attribute="weight",
     tag="edge",
+    fixed="NULL",
     opening="""format('<edge id="{}-{}" source="{}" target="{}">', one, other, first.xml_id, second.xml_id)""",
 )
 
@@ -118,11 +121,16 @@ def export_history(
             [last],
         )
         add_xml_ids(database)
+        if declared := add_xml_attributes(database, DIALECTS["gexf"]):
+            declared = f'<attributes class="node" mode="static">{declared}</attributes>\n'
         database.execute("CREATE TEMP TABLE change (src VARCHAR, dst VARCHAR, weight DOUBLE, version BIGINT)")
         for changes in _edge_changes(address.root, manifest, steps, last):
             database.from_arrow(changes).insert_into("change")
         with draft.open("wb") as file:
-            for opening, query in ((_HEAD.format(timeformat), _NODES), ("</nodes>\n<edges>\n", _EDGES)):
+            for opening, query in (
+                (_HEAD.format(timeformat, declared), _NODES),
+                ("</nodes>\n<edges>\n", _EDGES),
+            ):
                 file.write(opening.encode())
                 write_lines(database.sql(query, params={"last": last}).to_arrow_reader(10_000), file)
             file.write(b"</edges>\n</graph>\n</gexf>\n")

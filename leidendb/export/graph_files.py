@@ -6,15 +6,18 @@ import os
 from datetime import date
 from pathlib import Path
 
+import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 
 from leidendb.errors import SettingsError
 from leidendb.export import graphrag, query_results
+from leidendb.export.node_attributes import add_attributes
 from leidendb.export.snapshot import edges_with, load_version
 from leidendb.export.target import reading_into
 from leidendb.export.xml import DIALECTS, write_xml
 from leidendb.progress import logger
+from leidendb.sql.quoting import identifier
 from leidendb.store.catalog import Database
 from leidendb.store.reading import Address
 
@@ -49,7 +52,7 @@ def export(
         elif chosen in DIALECTS:
             write_xml(database, DIALECTS[chosen], draft)
         elif spreadsheet:
-            edges = edges_with(database, _COLUMNS).read_all()
+            edges = _rows(database).read_all()
             with draft.open("w", encoding="utf-8", newline="") as stream:
                 query_results.write_csv(database.from_arrow(edges), stream, spreadsheet=True)
         else:
@@ -58,8 +61,22 @@ def export(
     return Path(path).expanduser()
 
 
+def _rows(database: Database, as_text: bool = True) -> pa.RecordBatchReader:
+    """With the attributes of both ends. Text can hold no lists."""
+    attributes = (
+        f"{node}.{one.column}{'::VARCHAR' * (as_text and not _is_plain(one.type))} AS {identifier(f'{end}_{one.name}')}"
+        for one in add_attributes(database)
+        for node, end in (("one", "src"), ("other", "dst"))
+    )
+    return edges_with(database, ", ".join([_COLUMNS, *attributes]))
+
+
+def _is_plain(kind: pa.DataType) -> bool:
+    return not (pa.types.is_nested(kind) or pa.types.is_binary(kind))
+
+
 def _write_rows(database: Database, format: str, path: Path) -> None:
-    batches = edges_with(database, _COLUMNS)
+    batches = _rows(database, as_text=format == "csv")
     writer_class = pyarrow.csv.CSVWriter if format == "csv" else pyarrow.parquet.ParquetWriter
     with path.open("wb") as file, writer_class(file, batches.schema) as writer:
         for batch in batches:

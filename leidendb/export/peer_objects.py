@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -31,19 +31,32 @@ def to_scipy(graph: Graph) -> Any:
 
 
 def build_networkx(
-    nodes: Sequence[Any], communities: np.ndarray | None, src: np.ndarray, dst: np.ndarray, weight: np.ndarray
+    nodes: Sequence[Any],
+    communities: np.ndarray | None,
+    src: np.ndarray,
+    dst: np.ndarray,
+    weight: np.ndarray,
+    attributes: Mapping[str, list[Any]] | None = None,
 ) -> Any:
     networkx = _optional("networkx")
     graph, names = networkx.Graph(), np.array(nodes, object)
     graph.add_nodes_from(nodes)
     if communities is not None:
         networkx.set_node_attributes(graph, dict(zip(nodes, communities.tolist(), strict=True)), "community")
+    for name, values in (attributes or {}).items():
+        known = {node: value for node, value in zip(nodes, values, strict=True) if value is not None}
+        networkx.set_node_attributes(graph, known, name)
     graph.add_weighted_edges_from(zip(names[src], names[dst], weight.tolist(), strict=True))
     return graph
 
 
 def build_igraph(
-    nodes: Sequence[Any], communities: np.ndarray | None, src: np.ndarray, dst: np.ndarray, weight: np.ndarray
+    nodes: Sequence[Any],
+    communities: np.ndarray | None,
+    src: np.ndarray,
+    dst: np.ndarray,
+    weight: np.ndarray,
+    attributes: Mapping[str, list[Any]] | None = None,
 ) -> Any:
     graph = _optional("igraph").Graph(len(nodes), np.column_stack([src, dst]))
     graph.es["weight"] = weight.tolist()
@@ -51,6 +64,8 @@ def build_igraph(
         graph.vs["name"] = nodes
     if communities is not None:
         graph.vs["community"] = communities.tolist()
+    for name, values in (attributes or {}).items():
+        graph.vs[name] = values
     return graph
 
 

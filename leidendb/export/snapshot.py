@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from leidendb.errors import SettingsError
+from leidendb.export.node_attributes import add_attributes
 from leidendb.export.target import reading
 from leidendb.steps import Calendar
 from leidendb.store import catalog
@@ -23,6 +24,7 @@ class Snapshot(NamedTuple):
     src: np.ndarray
     dst: np.ndarray
     weight: np.ndarray
+    attributes: dict[str, list[Any]]  # of the nodes
 
 
 def version_at(database: catalog.Database, at: date | str | None) -> int:
@@ -66,6 +68,9 @@ def edges_with(database: catalog.Database, columns: str) -> pa.RecordBatchReader
 def read_snapshot(address: Address, at: date | str | None) -> Snapshot:
     with reading(address) as database:
         load_version(database, at)
+        exported = add_attributes(database)
         nodes = database.sql("FROM node ORDER BY place").to_arrow_table()
         edges = edges_with(database, "one.place AS one, other.place AS other, weight").read_all()
-    return Snapshot(nodes["node"].to_pylist(), *map(np.array, (nodes["community"], *edges.columns)))
+    communities, src, dst, weight = map(np.array, (nodes["community"], *edges.columns))
+    attributes = {one.name: nodes[one.column].to_pylist() for one in exported}
+    return Snapshot(nodes["node"].to_pylist(), communities, src, dst, weight, attributes)

@@ -25,6 +25,7 @@ from leidendb.store.catalog import Database
 from leidendb.store.commit_records import Advance, Change
 from leidendb.store.files import FileAccess
 from leidendb.store.forgotten import Forgotten
+from leidendb.store.layout import GIVEN
 from leidendb.store.transaction import Transaction
 
 _FURTHEST_ADVANCE = 3_653 * DAY
@@ -78,7 +79,7 @@ def adopt(current: Transaction, root: Path, other: Database, action: str) -> Cha
         raise StoreError(f"{current.root} already has commits. Name a new folder to {action} into.")
     summed_rows.require_steps_fit(root, other, current.settings)
     for file in catalog.read_files(other):
-        if file.kind in ("log", "rejected"):
+        if file.kind in GIVEN:
             FileAccess(current).copy_in(root, file)
     commit_records.adopt(current, other)
     advances = commit_records.advances(other)

@@ -17,7 +17,7 @@ from leidendb.store import source_records
 from leidendb.store.commit_records import Change
 from leidendb.store.erasure import Erasure
 from leidendb.store.forgotten import ID_COLUMNS, ROW_TAIL, Forgotten, naming, replaced, spellings, unescaped
-from leidendb.store.layout import File
+from leidendb.store.layout import GIVEN, File
 from leidendb.store.source_records import Receipt
 from leidendb.store.transaction import Transaction
 
@@ -54,7 +54,7 @@ class Forgetting:
 
     def prepare(self) -> Change | None:
         current, before = self._current, set(self._current.files)
-        files = current.files_of("log", "rejected")
+        files = current.files_of(*GIVEN)
         with progress("Forgetting", "files", len(files)) as count:
             for file in files:
                 self._rewrite(file)
@@ -83,7 +83,7 @@ class Forgetting:
         if (new := self._applied(rows)).equals(rows):
             return
         self._erasure.replace(file, new)
-        if len(new) < len(rows):
+        if len(new) < len(rows) and file.kind in self._recounts:
             gone = rows.filter(naming(rows, ["src", "dst"], self._nodes + self._tokens))
             self._recounts[file.kind].subtract(gone["source_id"].to_pylist())
             if file.kind == "log":

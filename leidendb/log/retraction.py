@@ -55,6 +55,11 @@ def _check_commit(book: ReceiptBook, commit_id: int, has_advance: bool) -> None:
     if commit.action in ("retract", "forget") and not has_advance:
         way_out = " To have the rows again, ingest their source by name." * (commit.action == "retract")
         raise InputError(f"Commit {commit_id} is a {commit.action}, which cannot be taken back.{way_out}")
+    if commit.action == "nodes":
+        raise InputError(
+            f"Commit {commit_id} gave nodes their attributes, which cannot be taken back. Replace them with "
+            "`leidendb nodes`; a blank cell erases a value."
+        )
     if commit.retracted_rows and book.parts(commit_id=commit_id, retracted=False):
         logger.warning("The rows that commit %d replaced do not come back. Ingest them again.", commit_id)
 

@@ -16,7 +16,7 @@ from leidendb.report.bands import choose_bands, count_bands, register_bands
 from leidendb.report.details import describe_bands
 from leidendb.report.drawn_versions import choose_columns, create_column_macro
 from leidendb.report.listings import list_events, list_paths
-from leidendb.report.node_attribute import load_attribute
+from leidendb.report.node_attribute import Attribute, load_attribute
 from leidendb.report.picture.annotation import SYMBOLS
 from leidendb.report.picture.colours import SHADE_COLOURS
 from leidendb.report.picture.figure import Picture, mixed_stretches
@@ -56,7 +56,14 @@ class Request(NamedTuple):
 class Content:
     """The history of a store that has rows, in two views: the established communities, if there are any, and all."""
 
-    def __init__(self, database: catalog.Database, manifest: catalog.Manifest, request: Request) -> None:
+    def __init__(
+        self,
+        database: catalog.Database,
+        manifest: catalog.Manifest,
+        request: Request,
+        attribute: Attribute | None,
+    ) -> None:
+        self._attribute = attribute
         self._database, self._manifest, self._request = database, manifest, request
         settings, calendar = manifest.settings, Calendar(manifest.settings.step, manifest.settings.timezone)
         bounds = [None if time is None else calendar.instant(time) for time in (request.start, request.end)]
@@ -177,7 +184,7 @@ class Content:
             )
         }
         self._register_all()
-        make_up = naming.read_make_up(database) if self._request.nodes is not None else {}
+        make_up = naming.read_make_up(database) if self._attribute else {}
         self._shades = naming.assign_shades(database, make_up)
         rows = sum(file.rows for file in self._manifest.files if file.kind == "log")
         rows_per_graph = int(rows * min(1, (window_steps(settings) or newest) / newest))
@@ -191,7 +198,8 @@ class Content:
         )
         for community, values in make_up.items():
             self._details[community]["makeUp"] = [[value, share] for value, _, share in values[:5]]
-        self._names = naming.name_communities(self._details, make_up, self._request.names, [*self._sizes])
+        kinds = naming.read_kinds(database, make_up, self._attribute)
+        self._names = naming.name_communities(self._details, kinds, self._request.names, [*self._sizes])
         self._events = {
             view: list_events(database, *self._range, view == "established") for view in self._chosen
         }
@@ -231,8 +239,8 @@ def gather(database: catalog.Database, request: Request) -> Content | None:
     """None for a store without rows."""
     manifest = catalog.read_manifest(database)
     _require_communities(database, request.names)
-    load_attribute(database, request.nodes, request.label_by)
-    return Content(database, manifest, request) if manifest.head.versions else None
+    attribute = load_attribute(database, request.nodes, request.label_by)
+    return Content(database, manifest, request, attribute) if manifest.head.versions else None
 
 
 def as_json(value: object) -> str:

@@ -8,21 +8,25 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from leidendb.export.query_results import printable
+from leidendb.report.node_attribute import LABEL_LETTERS, Attribute, number_text
 from leidendb.report.picture.colours import SHADE_COLOURS
 from leidendb.report.picture.markup import shortened
 from leidendb.store.catalog import Database
 
-_LETTERS = 24  # of an id or a value in a name
 _MOST = 0.7  # of the members: one value with this share names a community, or else two
 
 # Counted once for each column, so that a name fits the whole of a life.
 _MAKE_UP = """
-    SELECT community, value, sum(until - since) AS presence,
+    SELECT community, label, sum(until - since) AS presence,
            presence / sum(presence) OVER (PARTITION BY community) AS share
     FROM in_columns('membership') SEMI JOIN bands USING (community) JOIN attribute USING (node)
-    GROUP BY community, value
-    QUALIFY row_number() OVER (PARTITION BY community ORDER BY presence DESC, value) <= 100
-    ORDER BY community, presence DESC, value
+    GROUP BY community, label
+    QUALIFY row_number() OVER (PARTITION BY community ORDER BY presence DESC, label) <= 100
+    ORDER BY community, presence DESC, label
+"""
+_MEANS = """
+    SELECT community, fsum(number * (until - since)) / sum(until - since)
+    FROM in_columns('membership') SEMI JOIN bands USING (community) JOIN attribute USING (node) GROUP BY community
 """
 MakeUp = Mapping[int, Sequence[tuple[str, int, float]]]
 
@@ -40,19 +44,39 @@ def assign_shades(database: Database, make_up: MakeUp) -> list[str]:
     presence: Counter[str] = Counter()
     for values in make_up.values():
         presence.update({value: count for value, count, _ in values})
-    coloured = sorted((value for value, _ in presence.most_common(len(SHADE_COLOURS) - 1)), key=_natural)
+    least = dict(
+        database.execute(
+            "SELECT label, min(number) FROM attribute WHERE number NOTNULL GROUP BY label"
+        ).fetchall()
+    )
+    commonest = (value for value, _ in presence.most_common(len(SHADE_COLOURS) - 1))
+    coloured = sorted(commonest, key=lambda value: (least.get(value, 0), _natural(value)))
     database.execute(
-        "CREATE TEMP TABLE shades AS SELECT node, list_position(?::VARCHAR[], value) AS shade FROM attribute",
+        "CREATE TEMP TABLE shades AS SELECT node, list_position(?::VARCHAR[], label) AS shade FROM attribute",
         [coloured],
     )
     return ["other or unknown", *map(_short, coloured)] if coloured else []
 
 
+def read_kinds(database: Database, make_up: MakeUp, attribute: Attribute | None) -> dict[int, str]:
+    """What each band is in terms of the attribute: its members' commonest values, or their mean."""
+    if not (attribute and (attribute.is_measure or attribute.is_flag)):
+        return {community: _kind(values) for community, values in make_up.items()}
+    name = _short(attribute.name)
+    return {
+        community: f"{mean:.0%} {name}" if attribute.is_flag else f"mean {name} {number_text(mean)}"
+        for community, mean in database.execute(_MEANS).fetchall()
+    }
+
+
 def name_communities(
-    details: Mapping[int, dict[str, Any]], make_up: MakeUp, given: Mapping[int, str], by_claim: Sequence[int]
+    details: Mapping[int, dict[str, Any]],
+    kinds: Mapping[int, str],
+    given: Mapping[int, str],
+    by_claim: Sequence[int],
 ) -> dict[int, list[str]]:
     """Each one's names, from the longest to the shortest. Of two that would be called alike, the later adds to it."""
-    names = {community: [name, shortened(name, _LETTERS)] for community, name in given.items()}
+    names = {community: [name, shortened(name, LABEL_LETTERS)] for community, name in given.items()}
     used = set(given.values())
     for community in (community for community in by_claim if community not in given):
         members = details[community]["members"]
@@ -60,8 +84,7 @@ def name_communities(
             _short(node) for node, weight, *_ in members[:2] if 3 * weight >= members[0][1]
         ]  # a hub stands alone
         options = [[f"#{community}"]]
-        if values := make_up.get(community):
-            kind = _kind(values)
+        if kind := kinds.get(community):
             options = [
                 [kind],
                 # A bare number in brackets would read as a size.
@@ -71,7 +94,8 @@ def name_communities(
         elif core:
             short, pair = f"{core[0]} & co.", f"{', '.join(core)} & co."
             options = [
-                [name, short] for name in (pair, short, pair, f"{short} #{community}")[len(pair) > _LETTERS :]
+                [name, short]
+                for name in (pair, short, pair, f"{short} #{community}")[len(pair) > LABEL_LETTERS :]
             ]
         names[community] = next((option for option in options if option[0] not in used), options[-1])
         used.add(names[community][0])
@@ -86,7 +110,7 @@ def _kind(values: Sequence[tuple[str, int, float]]) -> str:
 
 
 def _short(text: str) -> str:
-    return printable(shortened(text, _LETTERS))
+    return printable(shortened(text, LABEL_LETTERS))
 
 
 def _natural(text: str) -> list[tuple[int, str]]:

@@ -1,162 +1,172 @@
-"""Reads one attribute of the nodes, such as a class or an office, from the user's table."""
+"""Chooses the attribute of the nodes that names and colours a report's communities, such as a class or a score."""
 
 from __future__ import annotations
 
-import csv
-import io
-import os
-from collections.abc import Mapping
-from contextlib import ExitStack
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
-import pyarrow.parquet
+import pyarrow.compute as pc
 
-from leidendb.errors import InputError, SettingsError
+from leidendb.errors import SettingsError
 from leidendb.progress import logger
-from leidendb.sources.chunks import Origin
+from leidendb.report.picture.markup import shortened
 from leidendb.sources.columns.roles import listed
-from leidendb.sources.columns.usual_names import look_up
+from leidendb.sources.columns.usual_names import is_unnamed, look_up
 from leidendb.sources.columns.values import shown
-from leidendb.sources.files.packing import Content
-from leidendb.sources.files.text_lines import Text, to_utf8
+from leidendb.sources.node_table import NodeTable
+from leidendb.sources.options import ReadOptions
+from leidendb.sources.protocol import KeptTypes
+from leidendb.sql.quoting import identifier, literal
+from leidendb.steps import Calendar
+from leidendb.store import kept_columns
 from leidendb.store.catalog import Database
 
-_FORMS = "delimited text in UTF-8 or UTF-16, or Parquet"
+LABEL_LETTERS = 24  # of an id or a value in a name
+_MOST_CODES = 50  # whole numbers with more values than this measure something
 
 
-def load_attribute(database: Database, nodes: Any, label_by: str | int | None) -> None:
-    """Fills the table `attribute` with the `node` and `value` of the store's nodes that have one."""
-    database.execute("CREATE TEMP TABLE attribute (node VARCHAR, value VARCHAR)")
-    if nodes is None:
-        if label_by is not None:
-            raise SettingsError(
-                "--label-by names a column of the table of nodes. Give that with --nodes FILE."
+class Attribute(NamedTuple):
+    name: str
+    is_text: bool  # its values say what they are, as Paris does and 3 does not
+    is_code: bool  # it has a few values, which recur
+    is_measure: bool  # a number that can be averaged
+    is_flag: bool  # true or false, or 1 or 0
+
+    @property
+    def column(self) -> str:
+        return identifier(self.name)
+
+
+def attributes_of(database: Database, relation: str = "nodes") -> list[Attribute]:
+    """Its columns after `node` that have values."""
+    fields = list(database.sql(f"FROM {relation} LIMIT 0").to_arrow_table().schema)[1:]
+    if not fields:
+        return []
+    counts = ", ".join(
+        f"[count({name}), count(DISTINCT {name})]" for name in (identifier(one.name) for one in fields)
+    )
+    found, types = [], pa.types
+    for field, (filled, distinct) in zip(
+        fields, database.sql(f"SELECT {counts} FROM {relation}").fetchall()[0], strict=True
+    ):
+        is_real = types.is_floating(field.type) or types.is_decimal(field.type)
+        is_code = not is_real and distinct <= min(_MOST_CODES, filled // 2)
+        is_measure = is_real or (types.is_integer(field.type) and not is_code)
+        is_flag = types.is_boolean(field.type) or (
+            types.is_integer(field.type)
+            and not database.sql(
+                f"FROM {relation} WHERE {identifier(field.name)} NOT IN (0, 1) LIMIT 1"
+            ).fetchall()
+        )
+        if filled:
+            found.append(
+                Attribute(field.name, field.type == pa.string(), is_code, is_measure and not is_flag, is_flag)
             )
-        return
-    is_file = isinstance(nodes, str | os.PathLike)
-    origin = Origin(os.fspath(nodes) if is_file else "nodes")
-    table, has_names = _read_file(Path(nodes).expanduser(), origin) if is_file else (_as_table(nodes), True)
-    if table.num_columns < 2 or not len(table):
-        raise origin.error("it needs rows with a column of node ids, and a column to label them by.")
-    # Nothing tells the header of a text file from a row. It does no harm as one: it is no node's.
-    names = table.column_names if has_names else [str(column[0].as_py()) for column in table.columns]
-    numbered = table.rename_columns([f"c{place}" for place in range(len(names))])
-    database.register("given", numbered)
-    database.execute("CREATE TEMP TABLE known AS SELECT DISTINCT node FROM membership")
+    return found
 
-    label = None if label_by is None else _place_of(label_by, names, origin)
-    matches = {
-        place: _count_nodes(database, numbered, place) for place in range(len(names)) if place != label
-    }
-    ids = max(matches, key=matches.__getitem__)
-    ((total, example),) = database.execute("SELECT count(*), min(node) FROM known").fetchall()
-    if total and not matches[ids]:
+
+def number_text(number: float) -> str:
+    return f"{number:,.0f}" if 100 <= abs(number) < 1e15 else f"{number:.3g}"
+
+
+def load_attribute(database: Database, nodes: Any, label_by: str | int | None) -> Attribute | None:
+    """Fills the table `attribute` for the nodes that have a `value`. Their `label` is that, or a range of numbers.
+
+    `nodes` is a table that stands in for the store's own.
+    """
+    database.execute(
+        "CREATE TEMP TABLE attribute (node VARCHAR, value VARCHAR, label VARCHAR, number DOUBLE)"
+    )
+    known = "(SELECT DISTINCT node FROM membership)"
+    if nodes is None:
+        relation, subject, attribute = "nodes", "The store", _stored(database, label_by)
+    else:
+        subject, rows = _given(
+            nodes, label_by, database.sql(known).to_arrow_table().column(0).combine_chunks()
+        )
+        database.register(relation := "given_nodes", rows)
+        attribute = next(iter(attributes_of(database, relation)), None)
+    if attribute:
+        number = (
+            f"{attribute.column}::DOUBLE" if attribute.is_measure or attribute.is_flag else "NULL::DOUBLE"
+        )
+        bare = attribute.is_text or attribute.name == "value" or is_unnamed(attribute.name)
+        name = "" if bare else attribute.name
+        database.execute(
+            f"""INSERT INTO attribute SELECT node, text, {literal(_before("false", name))} || text, number
+            FROM (SELECT node, trim({attribute.column}::VARCHAR), {number} FROM {relation}) one(node, text, number)
+            WHERE text <> '' AND coalesce(isfinite(number), true) AND node IN {known}"""
+        )
+        if attribute.is_measure:
+            _label_by_range(database, name)
+    if nodes is not None or label_by is not None:
+        ((labelled, total),) = database.execute(
+            f"SELECT count(*), (SELECT count(*) FROM {known}) FROM attribute"
+        ).fetchall()
+        if labelled < total:
+            logger.warning(
+                "%s has no value for %s of the %s nodes.", subject, f"{total - labelled:,}", f"{total:,}"
+            )
+    return attribute
+
+
+def _label_by_range(database: Database, name: str) -> None:
+    """Each holds about a quarter of the nodes."""
+    query = """SELECT min(number), max(number)
+        FROM attribute, (SELECT quantile_disc(number, [0.25, 0.5, 0.75]) AS cuts FROM attribute)
+        GROUP BY number > cuts[1], number > cuts[2], number > cuts[3]"""
+    for low, high in database.execute(query).fetchall():
+        span = " to ".join(dict.fromkeys(map(number_text, (low, high))))
+        label = _before(span, name) + span
+        database.execute("UPDATE attribute SET label = ? WHERE number BETWEEN ? AND ?", [label, low, high])
+
+
+def _before(value: str, name: str) -> str:
+    """As much of the attribute's name as a label has room for."""
+    room = LABEL_LETTERS - len(value) - 1
+    return f"{shortened(name, room)} " if name and room > 3 else ""
+
+
+def _stored(database: Database, label_by: str | int | None) -> Attribute | None:
+    """Unasked, the first that sorts the nodes into a few kinds, or else the first number."""
+    attributes, names = attributes_of(database), database.sql("FROM nodes").columns
+    if label_by is None:
+        fitting = [one for one in attributes if one.is_code] or [one for one in attributes if one.is_measure]
+        if fitting and attributes[1:]:
+            logger.info(
+                "Communities are named by %s; --label-by chooses another attribute.", shown(fitting[0].name)
+            )
+        return next(iter(fitting), None)
+    if not names[1:]:
+        raise SettingsError(
+            "--label-by names an attribute of the nodes, and the store has none. "
+            "Add them with `leidendb nodes`, or give a table with --nodes FILE."
+        )
+    if (name := look_up(label_by, names)) in (None, "node"):
+        raise SettingsError(
+            f"--label-by {shown(label_by)!r} is no attribute of the nodes. They have {listed(names[1:])}."
+        )
+    return next((one for one in attributes if one.name == name), None)
+
+
+def _given(nodes: Any, label_by: str | int | None, known: pa.Array) -> tuple[str, pa.Table]:
+    """What it is called, and the one attribute of the store's nodes. Other rows and columns may be faulty."""
+    table = NodeTable(nodes, ReadOptions(exact_ids=True, keep=label_by), Calendar(), known)
+    names, origin = table.names, table.origin
+    if len(names) < 2:
+        raise origin.error("it needs rows with a column of node ids, and a column to label them by.")
+    label = None if label_by is None else table.column("--label-by", label_by)
+    counts = {name: table.nodes_in(name) for name in names if name != label}
+    ids = max(counts, key=counts.__getitem__)
+    if len(known) and not counts[ids]:
         raise origin.error(
-            f"no {'other ' * (label is not None)}column holds ids of the store's nodes, such as {shown(example)!r}. "
-            "Write them as the store does, with any prefix."
+            f"no {'other ' * (label is not None)}column holds ids of the store's nodes, such as "
+            f"{shown(min(known.to_pylist()))!r}. Write them as the store does, with any prefix."
         )
     if label is None and len(names) > 2:
-        raise origin.error(f"say with --label-by which column to use: {_choices(names)}.")
-    label = 1 - ids if label is None else label
-    has_header = not has_names and label_by is not None and not str(label_by).isdecimal()
-    database.register("given", numbered.slice(has_header))
-    database.execute(
-        f"""INSERT INTO attribute
-        SELECT DISTINCT {_as_text(numbered, ids)} AS id, trim({_as_text(numbered, label)}) AS text
-        FROM given WHERE text <> '' AND id IN (FROM known)"""
-    )
-    _check(database, origin, total)
-
-
-def _check(database: Database, origin: Origin, total: int) -> None:
-    query = "SELECT node, min(value), max(value) FROM attribute GROUP BY node HAVING count(*) > 1 ORDER BY node LIMIT 1"
-    for node, one, other in database.execute(query).fetchall():
-        raise origin.error(
-            f"node {shown(node)!r} has both {shown(one)!r} and {shown(other)!r}. Keep one row for it."
-        )
-    ((labelled,),) = database.execute("SELECT count(*) FROM attribute").fetchall()
-    if labelled < total:
-        logger.warning(
-            "%s has no value for %s of the %s nodes.", origin.name, f"{total - labelled:,}", f"{total:,}"
-        )
-
-
-def _choices(names: list[str]) -> str:
-    return f"a position from 1 to {len(names)}, or a name in its first row, which is {listed(names)}"
-
-
-def _place_of(column: str | int, names: list[str], origin: Origin) -> int:
-    if str(column).isdecimal() and 1 <= int(column) <= len(names):
-        return int(column) - 1
-    if (name := look_up(column, names)) is None:
-        raise origin.error(f"--label-by {shown(column)!r} is no column of it. Give {_choices(names)}.")
-    return names.index(name)
-
-
-def _as_text(table: pa.Table, place: int) -> str:
-    """A frame holds whole numbers as floats once one is missing."""
-    text = f"c{place}::VARCHAR"
-    return rf"regexp_replace({text}, '\.0$', '')" if pa.types.is_floating(table.field(place).type) else text
-
-
-def _count_nodes(database: Database, table: pa.Table, place: int) -> int:
-    query = f"SELECT count(*) FROM known WHERE node IN (SELECT {_as_text(table, place)} FROM given)"
-    return database.execute(query).fetchall()[0][0]
-
-
-def _as_table(nodes: Any) -> pa.Table:
-    if isinstance(nodes, Mapping):
-        values = [None if value is None or value != value else str(value) for value in nodes.values()]
-        return pa.table({"node": [*map(str, nodes)], "value": values})
-    try:
-        return pa.table(nodes)
-    except (TypeError, ValueError, pa.ArrowException) as error:
-        raise SettingsError(
-            f"nodes cannot be read as a table ({shown(error, 100)}). Give a file, a data frame, or a dict by node."
-        ) from error
-
-
-def _read_file(path: Path, origin: Origin) -> tuple[pa.Table, bool]:
-    """Also whether its columns have names of their own."""
-    try:
-        with ExitStack() as stack:
-            if path.exists() and not path.is_file():
-                raise origin.error(f"it is not a file. Give a file of {_FORMS}.")
-            content = Content(stack.enter_context(path.open("rb")), origin, None, stack)
-            if content.binary:
-                return pyarrow.parquet.read_table(content.view()), True
-            text = Text(content, None)
-            decoded, flawed = to_utf8(b"".join(text.pieces()), text.encoding)
-            if flawed:
-                raise origin.error(f"its text is not UTF-8. Save it as {_FORMS}.")
-            return _parse(decoded.decode(), origin._replace(unit="line")), False
-    except (pa.ArrowException, csv.Error) as error:
-        raise origin.error(f"it cannot be read ({shown(error, 100)}). Save it as {_FORMS}.") from error
-    except OSError as error:
-        raise InputError(
-            f"{origin.name} cannot be read: {error.strerror or error}. Check --nodes."
-        ) from error
-
-
-def _parse(text: str, origin: Origin) -> pa.Table:
-    opening = [line for line in text[:20_000].split("\n")[:20] if line.strip()]
-    # The mark that the most lines have, and of those the one least likely to be part of a value.
-    delimiter = max("\t,;| ", key=lambda mark: sum(mark in line.strip() for line in opening[:-1] or opening))
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
-    rows: list[list[str]] = []
-    for row in reader:
-        if not any(row) or (not rows and len(row) < 2):
-            continue
-        if rows and any(row[len(rows[0]) :]):
-            raise origin.error(
-                f"it has {len(row)} fields, and the first row {len(rows[0])}. "
-                f"Put a value that holds {delimiter!r} in quotes.",
-                reader.line_num,
-            )
-        rows.append(row)
-    width = len(rows[0]) if rows else 0
-    return pa.table(
-        {str(at): [row[at].strip() if at < len(row) else "" for row in rows] for at in range(width)}
-    )
+        raise origin.error(f"say with --label-by which column to use: {table.choices}.")
+    place = 1 - names.index(ids) if label is None else names.index(label)
+    rows = table.rows(ids, [place + 1], KeptTypes(reserved=()))
+    rows = table.one_row_each(rows.filter(pc.is_in(rows["node"], known)))
+    name = kept_columns.public_name(rows.column_names[1])
+    return origin.name, rows.rename_columns(["node", "value" if name.lower() == "node" else name])

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 
 from leidendb.errors import InputError
 from leidendb.progress import logger
-from leidendb.sources.chunks import Origin, distinct_names, to_chunks
+from leidendb.sources.chunks import Chunk, Origin, distinct_names, to_chunks
 from leidendb.sources.columns.column_layout import Layout
 from leidendb.sources.columns.keeping import Originals
 from leidendb.sources.columns.values import (
@@ -80,6 +80,12 @@ class FrameSource(Source):
             self.receipt = Receipt("frame", identity, reader.reading, position)
         else:
             logger.info("%s: it has no rows.", self.name)
+
+    def chunks(self, reader: TableReader) -> Iterator[Chunk]:
+        """All of it, for what is no edges."""
+        reader.origin, reader.originals = Origin(self.name), self._originals
+        with ExitStack() as stack:
+            yield from to_chunks(self._digested(_Digest(), stack))
 
     def _digested(self, digest: _Digest, stack: ExitStack) -> Iterable[pa.RecordBatch | pa.Table]:
         """The rows, after one pass for the digest. A stream runs only once, so it is kept in a temporary file."""

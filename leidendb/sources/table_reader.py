@@ -69,6 +69,7 @@ class TableReader:
         # What a format knows about itself; see Layout and decide_layout.
         self.sparse = self.european = self.directed = self.bipartite = self.zero_is_no_edge = False
         self.untyped = False  # its text may stand for numbers or times
+        self.ragged = False  # a line may end early, and has NULL in the remaining columns
         self.originals: Originals = {}
         self.roles: dict[str, str] = {}
         self.konect: str | None = None  # the kind of weights that a KONECT file declares

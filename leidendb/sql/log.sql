@@ -14,6 +14,10 @@ COMMENT ON COLUMN main.edges.source_id IS 'Its row in sources.';
 COMMENT ON COLUMN main.edges.line IS 'Its line or row in that source.';
 COMMENT ON COLUMN main.edges.until IS 'When it ends, if --until named a column; infinity if it lasts.';
 
+CREATE OR REPLACE VIEW main.nodes AS SELECT COLUMNS('(?s)^(?:kept:)?(.*)$') AS '\1' FROM _leidendb.nodes_files;
+COMMENT ON VIEW main.nodes IS 'One row for each node that `leidendb nodes` gave attributes, and a column for each.';
+COMMENT ON COLUMN main.nodes.node IS 'Its id, which need not be in edges.';
+
 CREATE OR REPLACE VIEW main.sources AS
 SELECT source_id, commit_id, source, kind, reading, rows, rejected_rows, reduced, repeated_rows, retracted_by,
        coalesce(lost_rows, 0) AS lost_rows

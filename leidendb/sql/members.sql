@@ -26,13 +26,35 @@ WITH asked AS (SELECT id::BIGINT AS _community, _leidendb.reached_version(v) AS 
            fsum(weight) AS whole_weight
     FROM member LEFT JOIN tie USING (node) LEFT JOIN member fellow ON fellow.node = tie.other
     GROUP BY member.node, member.joined
+), directed AS (
+    SELECT node, fsum(weight) FILTER (is_src) AS sent, fsum(weight) FILTER (NOT is_src) AS received
+    FROM (SELECT unnest([src, dst]) AS node, unnest([true, false]) AS is_src, weight
+          FROM _leidendb.counted_rows((SELECT _at FROM asked)))
+    JOIN member USING (node) GROUP BY node
 )
 SELECT node, joined, inner_weight, coalesce(inner_weight / whole_weight, 0) AS inner_share,
-       row_number() OVER (ORDER BY inner_weight DESC, whole_weight, node) AS rank
-FROM weighed
+       row_number() OVER (ORDER BY inner_weight DESC, whole_weight, node) AS rank,
+       coalesce(sent, 0) AS out_weight, coalesce(received, 0) AS in_weight
+FROM weighed LEFT JOIN directed USING (node)
 ORDER BY rank;
 COMMENT ON MACRO TABLE main.members IS
     'The members of a community in a version, ranked by the weight of their edges to the others.';
+
+-- The pattern names the kept columns as `edges` does.
+CREATE OR REPLACE MACRO main.community_edges(id, v) AS TABLE
+WITH asked AS (SELECT id::BIGINT AS _community, _leidendb.reached_version(v) AS _at), member AS MATERIALIZED (
+    SELECT node FROM _leidendb.members_of((SELECT _community FROM asked), (SELECT _at FROM asked))
+), touching AS (
+    SELECT counted.* EXCLUDE (residue, earliest),
+           CASE WHEN one.node IS NULL THEN 'in' WHEN other.node IS NULL THEN 'out' ELSE 'inside' END AS side
+    FROM _leidendb.counted_rows((SELECT _at FROM asked)) counted
+    LEFT JOIN member one ON one.node = src LEFT JOIN member other ON other.node = dst
+    WHERE one.node IS NOT NULL OR other.node IS NOT NULL
+    ORDER BY ts, source_id, line, dst
+)
+SELECT COLUMNS('(?s)^(?:kept:)?(.*)$') AS '\1' FROM touching;
+COMMENT ON MACRO TABLE main.community_edges IS
+    'The rows of edges that count in a version and touch a member, with their side: inside, out or in.';
 
 CREATE OR REPLACE MACRO main.member_changes(from_version, to_version) AS TABLE
 WITH given AS (

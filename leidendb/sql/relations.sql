@@ -30,7 +30,7 @@ FROM _leidendb.commits;
 COMMENT ON VIEW main.commits IS 'One row for each change to the log, to time or to the timelines.';
 COMMENT ON COLUMN main.commits.commit_id IS 'Counted from 1.';
 COMMENT ON COLUMN main.commits.committed_at IS 'When it was written.';
-COMMENT ON COLUMN main.commits.action IS 'ingest, advance, retract, forget, rebuild, recover, add timeline or drop timeline.';
+COMMENT ON COLUMN main.commits.action IS 'ingest, advance, retract, forget, nodes, rebuild, recover, add timeline or drop timeline.';
 COMMENT ON COLUMN main.commits.rows IS 'Rows that it added to edges.';
 COMMENT ON COLUMN main.commits.rejected_rows IS 'Rows that it added to rejected_rows.';
 COMMENT ON COLUMN main.commits.repeated_rows IS 'Rows that it dropped because their key was known, or by --on-overlap skip.';

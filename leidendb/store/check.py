@@ -104,6 +104,9 @@ def _check_files(root: Path, database: catalog.Database) -> Check:
             elif damage:
                 notes.append(f"{damage}; it is only a cache, and is rebuilt when needed")
             count(1)
+    query = "SELECT count(*) - count(DISTINCT node) FROM nodes"
+    if not faults and (repeats := database.execute(query).fetchall()[0][0]):
+        faults.append(f"{repeats:,} rows of nodes have no id of their own")
     if strays := cleanup.strays(root, database):
         notes.append(
             f"data/ has {counted(len(strays), 'file')} that the catalog does not list; unless a writer is at work, "

@@ -55,7 +55,7 @@ class FileAccess:
         return None
 
     def copy_in(self, root: Path, file: File) -> None:
-        """From the store at `root`. Rejected rows then belong to the first commit."""
+        """From the store at `root`. Rejected rows and nodes then belong to the first commit."""
 
         def write(path: Path) -> int:
             disk.copy(log.verified(root, file), path)

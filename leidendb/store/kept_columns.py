@@ -92,7 +92,8 @@ def joined(kind: str, tables: Iterable[pa.Table]) -> pa.Table:
 def without_emptied(rows: pa.Table, before: pa.Table) -> pa.Table:
     """A column goes with its last values, so that it no longer binds later sources to its type."""
     empty = (field.name for field in fields_in(rows.schema) if rows[field.name].null_count == len(rows))
-    return rows.drop_columns([name for name in empty if before[name].null_count < len(before)])
+    filled = [field.name for field in before.schema if before[field.name].null_count < len(before)]
+    return rows.drop_columns([name for name in empty if name in filled])
 
 
 def widest(one: pa.DataType, other: pa.DataType) -> pa.DataType | None:

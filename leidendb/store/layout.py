@@ -36,7 +36,7 @@ class File(NamedTuple):
 
     path: str  # relative to the store
     kind: str
-    first: int  # inclusive bounds: versions for the history, commits for rejected rows and the journal, else instants
+    first: int  # inclusive bounds: versions for the history, instants for the log and `retired`, else commits
     last: int
     rows: int
     bytes: int
@@ -161,6 +161,7 @@ KINDS = {
 # The value is the column that, with valid_from, names an interval.
 INTERVALS = {"membership": "vertex", "stats": "community", "leaves": "vertex", "tree": "community"}
 HISTORY = (*(name for kind in INTERVALS for name in (kind, f"{kind}_ends")), "flows", "events", "confirmed")
+GIVEN = ("log", "rejected", "nodes")  # the kinds that cannot be computed from others
 BOOKKEEPING = ("journal", "retired")  # no view reads these
 
 # The format that brought a column, by kind and name, if that is not format 1.

@@ -11,13 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from leidendb.errors import StoreError
-from leidendb.log import changes, retraction
+from leidendb.log import changes, node_attributes, retraction
 from leidendb.log.admission.intake import Policy
 from leidendb.log.admission.summed_rows import require_steps_fit
 from leidendb.log.forgetting import Forgetting
 from leidendb.progress import logger
 from leidendb.results import Commit, Compaction
 from leidendb.settings import MAIN, Settings, beside_main, is_undecided, on_log_of, require_same
+from leidendb.sources.options import ReadOptions
 from leidendb.sources.protocol import Sources
 from leidendb.steps import now
 from leidendb.store import commit_records, compaction, memory, timelines
@@ -80,6 +81,10 @@ class Writer:
             commit = self.commit(current, change, resources)
             forgetting.finish()
             return commit
+
+    def set_attributes(self, source: object, options: ReadOptions, resources: Resources) -> Commit:
+        with self.transaction(resources) as current:
+            return self.commit(current, node_attributes.set_attributes(current, source, options), resources)
 
     def add_timeline(self, name: str, wanted: Mapping[str, Any], resources: Resources) -> None:
         with self.transaction(resources) as current:

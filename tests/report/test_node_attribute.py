@@ -79,7 +79,7 @@ def test_communities_without_values_are_named_after_members_and_that_is_said(sto
         (b"u1,A\nu2,B\n", [], "ids of the store's nodes, such as '1'"),
         (b"1,A\n1,B\n", [], "node '1' has both 'A' and 'B'"),
         (b"1,A\n2,Paris, France\n", [], "line 2: it has 3 fields"),
-        (b'1,"A\n2,B\n', [], "cannot be read"),
+        (b'1,"A\n2,B\n', [], "line 1: a quote is not closed"),
         (b"1,Z\xfcrich\n", [], "not UTF-8"),
         (b"1\n2\n", [], "a column to label them by"),
         (b"", [], "a column to label them by"),

@@ -21,8 +21,9 @@ def store(tmp_path_factory):
     for number, groups in enumerate(SNAPSHOTS):
         groups = [*groups, *(crowd[start : start + 8] for start in range(0, len(crowd), 8))]
         store.ingest(table([row for group in groups for row in clique(day(number), group)]))
-    (folder / "bad.csv").write_text("src,dst,time\na,b,2024-03-31\na,,2024-03-31\n")
-    store.ingest(folder / "bad.csv", skip_bad_rows=True)
+    (folder / "bad.csv").write_text("src,dst,time,id\na,b,2024-03-31,7\na,,2024-03-31,8\n")
+    store.ingest(folder / "bad.csv", skip_bad_rows=True, keep="id")
+    store.nodes({"a": {"risk": 0.5}})
     return store
 
 

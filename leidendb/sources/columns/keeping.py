@@ -8,7 +8,6 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -86,14 +85,14 @@ class Keeper:
         untyped: bool,
         originals: Originals,
     ) -> None:
-        self.met: dict[str, None] = dict.fromkeys(originals)  # the source's columns so far
+        self.met: dict[str, None] = {}  # the source's columns so far
         self._origin, self._options, self._untyped, self._originals = origin, options, untyped, originals
         self._types, self._sums = types or KeptTypes(), types is None
         self._converted: dict[str, Values] = {}
 
     def chosen(self, layout: Layout, table: pa.Table) -> Layout:
         """The flags add to what the layout keeps already, since a feed goes on keeping a column until it is ignored."""
-        self.met |= dict.fromkeys(table.column_names)
+        self.met |= dict.fromkeys([*table.column_names, *self._originals])
         if not (layout.kept or self._options.kept):
             return layout
         names, ignored, flagged = [*self.met], self._ignored(), self._flagged()
@@ -222,7 +221,7 @@ class Keeper:
         """The values, and the type that they have or are written in, if the format says so."""
         if column in self._originals:
             if column not in self._converted:
-                self._converted[column] = _from_python(self._originals[column]())
+                self._converted[column] = kept_values.from_python(self._originals[column]())
             values = self._converted[column].take(chunk.lines - 1)
             return values, values.type
         values, field = chunk.table[column], chunk.table.field(column)
@@ -322,15 +321,3 @@ def _narrowed(values: Values, text: Values, known: pa.DataType) -> Values:
                 return values.cast(known)
             return pc.replace_substring(pc.if_else(values.is_valid(), text, None), ",", ".").cast(known)
     return values
-
-
-def _from_python(values: Sequence[Any]) -> Values:
-    """Values of several types become text, since Arrow would force them into the first one's."""
-    if isinstance(values, np.ndarray) and values.dtype != object:
-        return kept_values.storable(pa.array(values))
-    values = [value.item() if isinstance(value, np.number | np.bool_) else value for value in values]
-    kinds = {(type(value), getattr(value, "tzinfo", None) is None) for value in values if value is not None}
-    if len(kinds) < 2 or {kind for kind, _ in kinds} == {int, float}:
-        with suppress(pa.ArrowException, OverflowError, TypeError, UnicodeError):
-            return kept_values.storable(pa.array(values, from_pandas=True))
-    return pa.array([*map(kept_values.python_text, values)], TEXT)

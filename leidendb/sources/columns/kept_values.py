@@ -6,9 +6,10 @@ Text from a format without types is given one only if no value loses by it: `007
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, tzinfo
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -107,6 +108,18 @@ def _storable_type(kind: pa.DataType) -> pa.DataType | None:
         return kind
     families = {"string": TEXT, "binary": pa.binary(), "date": pa.date32(), "time": pa.time64("us")}
     return next((one for word, one in families.items() if word in str(kind).partition("<")[0]), None)
+
+
+def from_python(values: Sequence[Any]) -> Values:
+    """Values of several types become text, since Arrow would force them into the first one's."""
+    if isinstance(values, np.ndarray) and values.dtype != object:
+        return storable(pa.array(values))
+    values = [value.item() if isinstance(value, np.number | np.bool_) else value for value in values]
+    kinds = {(type(value), getattr(value, "tzinfo", None) is None) for value in values if value is not None}
+    if len(kinds) < 2 or {kind for kind, _ in kinds} == {int, float}:
+        with suppress(pa.ArrowException, OverflowError, TypeError, UnicodeError):
+            return storable(pa.array(values, from_pandas=True))
+    return pa.array([*map(python_text, values)], TEXT)
 
 
 def written(values: Values) -> Values:

@@ -39,9 +39,7 @@ class NewRows:
             if fresh := [*filter(self._is_new, doubtful), *beyond]:
                 self.last += len(fresh)
                 self._note(beyond)
-                columns = self._fetched.columns(fresh)
-                arrays = [*map(_to_arrow, columns)]
-                yield pa.table(arrays, pa.schema(map(_field, self._fetched.names, arrays, columns)))
+                yield as_table(self._fetched.names, self._fetched.columns(fresh))
 
     def _is_new(self, row: Row) -> bool:
         assert self._mark
@@ -55,6 +53,11 @@ class NewRows:
         for at in sorted(len(rows) - 1 - distance for distance in distances if 0 <= distance < len(rows)):
             if sum(row[CURSOR] == rows[at][CURSOR] for row in rows[max(at - 1, 0) : at + 2]) == 1:
                 self.notable.append((self.last - (len(rows) - 1 - at), rows[at]))
+
+
+def as_table(names: Sequence[str], columns: Sequence[Sequence[Any]]) -> pa.Table:
+    arrays = [*map(_to_arrow, columns)]
+    return pa.table(arrays, pa.schema(map(_field, names, arrays, columns)))
 
 
 def _to_arrow(values: Sequence[Any]) -> pa.Array:

@@ -11,19 +11,24 @@ import tempfile
 import time
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, suppress
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import IO
 
+import numpy as np
+
 from leidendb.errors import SourceUnavailableError
-from leidendb.sources.chunks import Origin
+from leidendb.progress import logger
+from leidendb.sources.chunks import Chunk, Origin
 from leidendb.sources.columns.column_layout import Layout
 from leidendb.sources.columns.values import shown
 from leidendb.sources.files.growing_text import GrowingText
 from leidendb.sources.files.open_file import OpenFile
 from leidendb.sources.files.packing import Content
-from leidendb.sources.files.text_lines import Text
+from leidendb.sources.files.text_lines import LineTooLongError, Text
 from leidendb.sources.files.unfinished import Writers
-from leidendb.sources.formats import FORMATS, Entry, Format, recognise
+from leidendb.sources.formats import FORMATS, Entry, Format, LineFormat, recognise
+from leidendb.sources.limits import MAX_LINE_BYTES
 from leidendb.sources.options import ReadOptions
 from leidendb.sources.protocol import Batch, ReadContext, Receipt, Source, identity_of, is_next
 from leidendb.sources.table_reader import TableReader
@@ -93,6 +98,19 @@ class FileSource(Source):
             else:
                 self.receipt = yield from _read_whole(file, entry.open(data, reader), reader)
 
+    def chunks(self, reader: TableReader) -> Iterator[Chunk]:
+        """All of it, for what is no edges."""
+        with ExitStack() as stack:
+            file = self._open(ReadContext(reader.calendar, lambda _: [], logger.warning), stack)
+            file.require_closed()
+            entry, data = _format_of(file)
+            reader.origin = Origin(self.name, "line" if entry.medium == "lines" else "row")
+            format = entry.open(data, reader)
+            if isinstance(data, Text) and entry.medium == "lines":
+                yield from _all_lines(data, format, reader.origin)
+            else:
+                yield from format.chunks()
+
     def _open(self, context: ReadContext, stack: ExitStack) -> OpenFile:
         origin, path, writers = Origin(self.name, "line"), None, None
         if self.path is None and not hasattr(sys.stdin, "buffer"):
@@ -131,6 +149,19 @@ def _format_of(file: OpenFile) -> tuple[Entry, Content | Text]:
     text = Text(file.content, file.options.encoding)
     entry = entry or recognise(text.head, "text", "lines")
     return entry if entry and text.head.strip() else FORMATS["text"], text
+
+
+def _all_lines(text: Text, format: LineFormat, origin: Origin) -> Iterator[Chunk]:
+    rest, done = b"", 0
+    try:
+        for block, following in pairwise(chain(text.blocks(), [b""])):
+            block = rest + block.removesuffix(b"\n") + b"\n"
+            lines = done + 1 + np.arange(block.count(b"\n"))
+            chunk, left = format.parse(block, lines, not following)
+            rest, done = b"\n".join(block.rsplit(b"\n", left + 1)[-left - 1 :]), done + len(lines) - left
+            yield chunk
+    except LineTooLongError:
+        raise origin.error(f"a line is over {MAX_LINE_BYTES >> 20} MiB long. Give one node a line.") from None
 
 
 def _read_whole(

@@ -193,7 +193,7 @@ class DelimitedText:
         if quotes:
             values = _unquoted(values)
         starts, counts = offsets[:-1], np.diff(offsets)
-        bad = counts < width
+        bad = (counts < width) & (not self._reader.ragged)
         if not self.dialect.open_ended and (counts > width).any():
             filled = np.r_[0, np.cumsum(mask(pc.not_equal(pc.ascii_trim_whitespace(values), "")))]
             bad |= filled[offsets[1:]] > filled[np.minimum(starts + width, offsets[1:])]
@@ -203,8 +203,9 @@ class DelimitedText:
             advice = pa.array(self._advice_on_width()).take((counts[bad] > width).astype(np.int8))
             rule = f" where {width} are expected"
             records.refuse(bad, pc.binary_join_element_wise("it has ", found, words, rule, advice, ""))
-            starts = starts[~bad]
-        return pa.table([values.take(starts + place) for place in range(width)], self.dialect.names)
+            starts, counts = starts[~bad], counts[~bad]
+        places = (pa.array(starts + place, mask=counts <= place) for place in range(width))
+        return pa.table([*map(values.take, places)], self.dialect.names)
 
     def _advice_on_width(self) -> list[str]:
         """For a row with too few fields, and for one with too many."""

@@ -160,7 +160,7 @@ def json_chunk(records: Records) -> Chunk:
     values = values.combine_chunks()
     fields = (
         text_field(name, "text" * bool(quoted))
-        for name, quoted in zip(names, (sorts > 0).any(axis=0), strict=True)
+        for name, quoted in zip(names, sorts.max(axis=0) > 0, strict=True)
     )
     table = pa.table([values.take(starts + place) for place in range(len(keys))], pa.schema(fields))
     return Chunk(table, records.lines, gather(records.broken))

@@ -18,7 +18,7 @@ from leidendb.store import catalog, timelines, views
 from leidendb.store.catalog import Database
 from leidendb.store.layout import CATALOG, DATA, File
 from leidendb.store.reading import connect
-from leidendb.store.recovery.saved_rows import SavedRows
+from leidendb.store.recovery.saved_rows import SavedRows, saved_nodes
 from leidendb.store.recovery.surviving_records import UNREADABLE, Rows, best_records, data_files
 from leidendb.store.transaction.commit_journal import TABLES
 
@@ -46,9 +46,15 @@ class Salvage:
         for table in TABLES:
             _insert(database, table, records.tables[table])
         saved = SavedRows(self._root, records, database, folder)
-        if saved.files:
-            database.execute(catalog.insertion("files", File._fields, saved.files))
+        nodes, is_outdated = saved_nodes(self._root, records, database, folder)
+        if files := saved.files + nodes:
+            database.execute(catalog.insertion("files", File._fields, files))
 
+        if is_outdated:
+            self.losses.append(
+                f"The {'last changes to the ' * bool(nodes)}attributes of the nodes are lost. "
+                "Give them again with `leidendb nodes`."
+            )
         if records.settings is None:
             self.losses.append(
                 "The settings are lost. The new store has those that were given, and otherwise the defaults; "

@@ -15,7 +15,6 @@ from leidendb.store import catalog, damage, disk, kept_columns, log
 from leidendb.store.forgotten import Forgotten
 from leidendb.store.layout import DATA, KINDS, File
 from leidendb.store.recovery.surviving_records import UNREADABLE, Records, data_files
-from leidendb.store.transaction.commit_journal import ROW_KINDS
 
 COUNTS = {"log": "rows", "rejected": "rejected_rows"}  # columns of `sources`
 
@@ -27,7 +26,7 @@ class SavedRows:
         self.files: list[File] = []
         self.damaged: list[str] = []  # files of the log
         self._root, self._records, self._database, self._folder = root, records, database, folder
-        listed = [file for file in records.files if file.kind in ROW_KINDS]
+        listed = [file for file in records.files if file.kind in COUNTS]
         with progress("Checking files", "files", len(listed)) as count:
             for file in listed:
                 if damage.is_whole(root, file):
@@ -35,7 +34,7 @@ class SavedRows:
                 elif file.kind == "log":
                     self.damaged.append(file.path)
                 count(1)
-        for kind in ROW_KINDS:
+        for kind in COUNTS:
             if copies := self._copies(kind):
                 self._add_once(kind, copies)
 
@@ -102,3 +101,27 @@ def _read(path: Path, kind: str) -> pa.Table | None:
         return kept_columns.joined(kind, [rows]) if whole else None
     except UNREADABLE:
         return None
+
+
+def saved_nodes(
+    root: Path, records: Records, database: catalog.Database, folder: Path
+) -> tuple[list[File], bool]:
+    """The newest copy of the nodes' attributes that can be read, and whether there was a newer one."""
+    listed = [file for file in records.files if file.kind == "nodes"]
+    others = [
+        path
+        for path in data_files(root, "nodes")
+        if records.is_later(path) or (listed and records.is_replaced(path))
+    ]
+    paths = sorted(
+        {*others, *(root / file.path for file in listed)}, key=lambda path: path.name.split("-")[1].zfill(20)
+    )
+    broken = [root / file.path for file in listed if not damage.is_whole(root, file)]
+    for path in reversed(paths):
+        if path not in broken and (rows := _read(path, "nodes")) is not None:
+            rows, copy = Forgotten.read(database).applied(rows), folder / path.name
+            content = disk.write_parquet(copy, rows.schema, [rows]), damage.size(copy), disk.checksum(copy)
+            return [
+                File(str(copy), "nodes", 1, 1, *content, kept=kept_columns.to_record(rows.schema))
+            ], path != paths[-1]
+    return [], bool(paths)

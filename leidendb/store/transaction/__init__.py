@@ -25,6 +25,7 @@ from leidendb.store.layout import (
     CHECKPOINTS,
     DATA,
     FORMAT_VERSION,
+    GIVEN,
     HOLDER,
     KINDS,
     LOCK,
@@ -216,7 +217,7 @@ class Transaction:
         journals = self.files_of("journal")
         former = [file for file in self._published if file.kind == "journal"]
         lost = [file.first for file in former if file not in journals or file in self.missing]
-        changed = {file.kind for file in self._published ^ set(self.files)} & set(commit_journal.ROW_KINDS)
+        changed = {file.kind for file in self._published ^ set(self.files)} & set(GIVEN)
         rewritten = self._edits or self.erasing
         if not newest or not (tables or rewritten or changed or lost or not journals):
             return

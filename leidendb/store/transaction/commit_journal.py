@@ -18,10 +18,9 @@ import pyarrow.parquet as pq
 
 from leidendb.settings import MAIN, as_text
 from leidendb.store.catalog import Database, TimelineHead, plain_rows
-from leidendb.store.layout import FORMAT_VERSION, KINDS, File
+from leidendb.store.layout import FORMAT_VERSION, GIVEN, KINDS, File
 
 TABLES = ("commits", "sources", "forgotten", "advances")  # each has the column commit_id
-ROW_KINDS = ("log", "rejected")  # the files that cannot be computed from others
 _FAN_IN = 8
 
 
@@ -70,7 +69,7 @@ def entries(
 ) -> pa.Table:
     """`former` are the journal's files before this transaction."""
     parent = max(former, key=lambda file: file.last).path if former else None
-    kept = [file for file in files if file.kind in (*ROW_KINDS, "journal")]
+    kept = [file for file in files if file.kind in (*GIVEN, "journal")]
     settings = {name: as_text(timeline.settings) for name, timeline in timelines.items()}
     state = State(FORMAT_VERSION, time.time_ns(), settings.pop(MAIN), kept, parent, settings)
     columns = zip(("state", json.dumps(state._asdict())), *rows, strict=True)
