@@ -10,6 +10,7 @@ ingesting a table into a new store.
 import argparse
 import tempfile
 import time
+from itertools import product
 
 import duckdb
 import numpy as np
@@ -24,6 +25,25 @@ WITH used AS (SELECT src, dst, week(ts) AS week, min(ts) AS ts FROM rows GROUP B
      tie AS (SELECT *, count(*) OVER (PARTITION BY dst, week) AS users FROM used QUALIFY users <= 100)
 SELECT one.src, other.src AS dst, greatest(one.ts, other.ts) AS ts, 1 / (one.users - 1) AS weight
 FROM tie one JOIN tie other USING (dst, week) WHERE one.src < other.src ORDER BY ts, one.src, other.src
+"""
+PLANTED = 10**6  # and higher ids
+# The established communities of the newest version, and those in which most members share two things with one fellow.
+RINGS = f"""
+WITH tie AS (
+    SELECT DISTINCT community, node, dst FROM edges JOIN current_membership ON node = src
+    WHERE ts >= (SELECT max(window_start) FROM versions)
+), twice AS (
+    SELECT community, one.node FROM tie one JOIN tie other USING (community, dst)
+    WHERE one.node <> other.node GROUP BY community, one.node, other.node HAVING count(*) > 1
+), judged AS (
+    SELECT min(member.node::BIGINT) >= {PLANTED} AS planted,
+           2 * count(DISTINCT twice.node) > count(DISTINCT member.node) AS repeats
+    FROM communities JOIN current_membership member USING (community) LEFT JOIN twice USING (community, node)
+    WHERE established IS NOT NULL GROUP BY community
+)
+SELECT count(*) FILTER (planted), count(*) FILTER (planted AND repeats),
+       count(*) FILTER (NOT planted), count(*) FILTER (NOT planted AND repeats)
+FROM judged
 """
 
 
@@ -68,23 +88,21 @@ def speed(count):
     print_table(["Ingest", "Rows", "Edges at the end", "Seconds"], results)
 
 
-def chance(users=5_000):
-    """Each login is of any user on any device, so no users belong together."""
+def chance(users=5_000, rings=20):
+    """Each login is of any user on any device. Beside those, each ring has 8 users who take turns on 3 devices."""
     results, rng = [], np.random.default_rng(1)
-    for per_user in (0.3, 1, 3):
-        for per_device in (1, 3, 10):
-            weekly = int(users * per_user)
-            drawn = (rng.integers(high, size=6 * weekly) for high in (users, weekly // per_device))
-            with (
-                tempfile.TemporaryDirectory() as folder,
-                leidendb.create(folder, window="7d", project="src", threads=1) as store,
-            ):
-                store.ingest(table(*drawn, rng, days=42))
-                query = "SELECT count(established), count(*) FROM communities WHERE peak_size >= 3"
-                results.append(
-                    [per_user, per_device, *(f"{one:,}" for one in store.sql(query).fetchall()[0])]
-                )
-    print_table(["Logins a week, by user", "By device", "Established", "Communities of 3 or more"], results)
+    for per_user, per_device in product((0.3, 1, 3), (1, 3, 10)):
+        weekly = int(users * per_user)
+        by_chance = rng.integers([[users], [weekly // per_device]], size=(2, 6 * weekly))
+        mules = rng.integers(8 * rings, size=6 * 5 * 8 * rings)
+        planted = PLANTED + np.array([mules, mules // 8 * 3 + rng.integers(3, size=len(mules))])
+        rows = table(*rng.permutation(np.c_[by_chance, planted], axis=1), rng, days=42)
+        with tempfile.TemporaryDirectory() as folder:
+            store = leidendb.create(folder, window="7d", project="src", threads=1)
+            store.ingest(rows)
+            results.append([per_user, per_device, *store.sql(RINGS).fetchall()[0]])
+    header = ["Logins a week, by user", "By device", "Rings established", "On two things"]
+    print_table([*header, "Established by chance", "On two things"], results)
 
 
 def main():

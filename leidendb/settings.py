@@ -105,6 +105,11 @@ def recall_steps(settings: Settings) -> int:
     return min(max(1, round(recall.length / step.length)), MAX_VERSIONS)
 
 
+def node_and_thing(settings: Settings) -> tuple[str, str]:
+    """Under `project`, the columns of the log that hold them."""
+    return ("src", "dst") if settings.project == "src" else ("dst", "src")
+
+
 def changed(base: Settings, wanted: Mapping[str, Any]) -> Settings:
     names = [field.name for field in fields(Settings)]
     if unknown := sorted(set(wanted) - set(names)):

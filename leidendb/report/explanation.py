@@ -9,7 +9,7 @@ from typing import Any
 
 from leidendb.errors import SettingsError, StoreError
 from leidendb.export.query_results import printable
-from leidendb.report import attribute_summary, fates
+from leidendb.report import attribute_summary, fates, shared_things
 from leidendb.results import ConfirmedEvent, counted
 from leidendb.settings import Settings
 from leidendb.sql.feed import upgrade_advice
@@ -56,6 +56,7 @@ class _Account:
             (self._standing_heading, self._standing()),
             ("Parts", self._parts()),
             ("Core", self._core()),
+            ("Shared", shared_things.described(self._database, self._settings, self._id, self._shown)),
             ("Attributes", attribute_summary.of_members(self._database, self._id, self._shown)),
             ("Rows", attribute_summary.of_rows(self._database, self._id, self._shown)),
             ("Changes", self._changes()),

@@ -12,7 +12,7 @@ from dataclasses import fields
 from functools import cache
 from importlib import resources
 
-from leidendb.settings import MAIN, SIDES, Settings
+from leidendb.settings import MAIN, Settings, node_and_thing
 from leidendb.sql.quoting import identifier, literal
 
 # Each may use those before it.
@@ -57,11 +57,11 @@ def history_script(timeline: str) -> str:
 
 def plain_graph_script() -> str:
     """Takes back, for main, what the next two replace."""
-    return _read(("graph.sql",))
+    return _read(("graph.sql", "members.sql"))
 
 
 def projection_script(timeline: str, settings: Settings) -> str:
-    node, thing = SIDES if settings.project == "src" else reversed(SIDES)
+    node, thing = node_and_thing(settings)
     script = _read(("projected.sql",)).format(node=node, thing=thing, max_shared=settings.max_shared)
     return for_timeline(timeline, script)
 

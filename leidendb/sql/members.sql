@@ -14,6 +14,9 @@ WITH sought AS (SELECT id AS _sought, wanted AS _version), stay AS (
 SELECT node, max(valid_from) FILTER (is_arrival) AS joined
 FROM begun GROUP BY node HAVING bool_or(valid_to > _version);
 
+-- Whether that end of a row is a node. With `project`, projected.sql replaces this.
+CREATE OR REPLACE MACRO _leidendb.is_node(is_src) AS true;
+
 CREATE OR REPLACE MACRO main.members(id, v) AS TABLE
 WITH asked AS (SELECT id::BIGINT AS _community, _leidendb.reached_version(v) AS _at), member AS MATERIALIZED (
     FROM _leidendb.members_of((SELECT _community FROM asked), (SELECT _at FROM asked))
@@ -30,7 +33,7 @@ WITH asked AS (SELECT id::BIGINT AS _community, _leidendb.reached_version(v) AS 
     SELECT node, fsum(weight) FILTER (is_src) AS sent, fsum(weight) FILTER (NOT is_src) AS received
     FROM (SELECT unnest([src, dst]) AS node, unnest([true, false]) AS is_src, weight
           FROM _leidendb.counted_rows((SELECT _at FROM asked)))
-    JOIN member USING (node) GROUP BY node
+    JOIN member USING (node) WHERE _leidendb.is_node(is_src) GROUP BY node
 )
 SELECT node, joined, inner_weight, coalesce(inner_weight / whole_weight, 0) AS inner_share,
        row_number() OVER (ORDER BY inner_weight DESC, whole_weight, node) AS rank,
@@ -40,16 +43,21 @@ ORDER BY rank;
 COMMENT ON MACRO TABLE main.members IS
     'The members of a community in a version, ranked by the weight of their edges to the others.';
 
+-- With `project`, projected.sql replaces this too.
+CREATE OR REPLACE MACRO _leidendb.touching_rows(id, wanted) AS TABLE
+WITH touched AS (SELECT id AS _id, wanted AS _in), member AS MATERIALIZED (
+    SELECT node FROM _leidendb.members_of((SELECT _id FROM touched), (SELECT _in FROM touched))
+)
+SELECT counted.*, CASE WHEN one.node IS NULL THEN 'in' WHEN other.node IS NULL THEN 'out' ELSE 'inside' END AS side
+FROM _leidendb.counted_rows((SELECT _in FROM touched)) counted
+LEFT JOIN member one ON one.node = src LEFT JOIN member other ON other.node = dst
+WHERE one.node IS NOT NULL OR other.node IS NOT NULL;
+
 -- The pattern names the kept columns as `edges` does.
 CREATE OR REPLACE MACRO main.community_edges(id, v) AS TABLE
-WITH asked AS (SELECT id::BIGINT AS _community, _leidendb.reached_version(v) AS _at), member AS MATERIALIZED (
-    SELECT node FROM _leidendb.members_of((SELECT _community FROM asked), (SELECT _at FROM asked))
-), touching AS (
-    SELECT counted.* EXCLUDE (residue, earliest),
-           CASE WHEN one.node IS NULL THEN 'in' WHEN other.node IS NULL THEN 'out' ELSE 'inside' END AS side
-    FROM _leidendb.counted_rows((SELECT _at FROM asked)) counted
-    LEFT JOIN member one ON one.node = src LEFT JOIN member other ON other.node = dst
-    WHERE one.node IS NOT NULL OR other.node IS NOT NULL
+WITH asked AS (SELECT id::BIGINT AS _community, _leidendb.reached_version(v) AS _at), touching AS (
+    SELECT * EXCLUDE (residue, earliest)
+    FROM _leidendb.touching_rows((SELECT _community FROM asked), (SELECT _at FROM asked))
     ORDER BY ts, source_id, line, dst
 )
 SELECT COLUMNS('(?s)^(?:kept:)?(.*)$') AS '\1' FROM touching;

@@ -115,6 +115,10 @@ def _found(settings: Settings, shape: _Shape, living: int, ever: int, share: flo
     ]
     if ever > living:
         sentences.append(f"{ever - living:,} more came and went.")
+    if settings.project:
+        sentences.append(
+            "One shared thing can make a group, even by chance: `leidendb explain` says what ties each."
+        )
     if _only_grows(settings, shape):
         sentences.append(
             "Without a window no edge has expired, so deaths and splits hardly show: try `COMMAND --window auto`."
@@ -138,6 +142,11 @@ def _all_ended(settings: Settings, shape: _Shape, ever: int) -> list[str]:
 
 def _cause(database: duckdb.DuckDBPyConnection, settings: Settings, shape: _Shape) -> list[str]:
     """The first obstacle that applies, and the way around it."""
+    if not shape.usual_edges and shape.versions and (settings.project or settings.where):
+        shared = f"no thing is shared by 2 to {settings.max_shared:,} nodes in one window"
+        chosen = "among the rows that meet its `where`" if settings.project else "no add meets its `where`"
+        causes = [shared] * bool(settings.project) + [chosen] * bool(settings.where)
+        return [f"No version has an edge, since {', '.join(causes)}."]
     if not shape.usual_edges:
         return ["No version has an edge yet. Add rows with `leidendb ingest`."]
     largest, waiting = database.execute(_SOLID, [settings.min_size]).fetchall()[0]

@@ -38,11 +38,8 @@ class Updater:
         updates = {}
         for name in current.timelines:
             stored = StoredTimeline(current, name)
-            since = min(
-                (at for at in (change.since, change.since_in.get(name)) if at is not None), default=None
-            )
             try:
-                updates[name] = self._follow(stored, span, since, threads) if span else _emptied(stored)
+                updates[name] = self._follow(stored, span, change, threads) if span else _emptied(stored)
             except LeidenDBError as error:
                 if name == MAIN:
                     raise
@@ -53,10 +50,12 @@ class Updater:
         return updates
 
     def _follow(
-        self, stored: StoredTimeline, span: tuple[int, int], since: int | None, threads: int | None
+        self, stored: StoredTimeline, span: tuple[int, int], change: Change, threads: int | None
     ) -> Update:
         steps = Steps(stored.settings, *span)
-        if stored.settings.where and _has_new_columns(stored):
+        times = change.since, change.since_in.get(stored.name)
+        since = min((time for time in times if time is not None), default=None)
+        if stored.settings.where and _has_new_columns(stored, change):
             self._followers.pop(stored.name, None)  # it holds rows that were chosen by the old ones
             since = span[0]
         first, replayed_from = _first_to_write(stored, steps, since)
@@ -68,12 +67,14 @@ class Updater:
         return Update(steps.count, replayed_from)
 
 
-def _has_new_columns(stored: StoredTimeline) -> bool:
+def _has_new_columns(stored: StoredTimeline, change: Change) -> bool:
     """Whether a column of its `where` came, went or got a wider type. That can change the answer for any row."""
     current = stored.transaction
     old, new = (RowFilter(stored.settings, files) for files in (current.published_files, current.files))
     if differs := not stored.versions or old.columns != new.columns:
-        new.verify(needs_columns=not stored.versions)
+        # A timeline that is only carried along must not stop a new store from being made.
+        is_carried = change.action in ("rebuild", "recover") and stored.name != MAIN
+        new.verify(needs_columns=not (stored.versions or is_carried))
     return differs
 
 

@@ -104,7 +104,7 @@ class Model:
 
     def restart(self):
         if self.rng.random() < 0.2:
-            shutil.rmtree(self.store.path / "checkpoints")
+            shutil.rmtree(self.store.path / "checkpoints", ignore_errors=True)
         self.store = leidendb.open(self.store.path)
 
     def add_timeline(self):

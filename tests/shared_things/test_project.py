@@ -1,6 +1,8 @@
 """Timelines whose nodes are linked by the things that they share."""
 
 import random
+import runpy
+from pathlib import Path
 from xml.etree import ElementTree
 
 import duckdb
@@ -49,15 +51,51 @@ def test_a_thing_links_nobody_while_too_many_share_it(crossing):
     assert crossing.sql("SELECT list(edges ORDER BY version) FROM versions").fetchall() == [([0, 3, 1, 3],)]
 
 
+@pytest.mark.slow
 def test_each_timeline_has_its_own_graph_for_every_reader(crossing, tmp_path):
     assert graph(crossing.timeline("devices"), 1) == {"kioskpad": 2.0}
     assert graph(crossing.timeline("rows"), 0) == {"akiosk": 50.0}
     assert crossing.check(samples=None).faults == []
     with duckdb.connect(crossing.path / "catalog.duckdb", read_only=True) as plain:
         assert plain.execute("FROM devices.graph_at(?)", [day(2)]).fetchall() == [("kiosk", "pad", 2.0)]
+    run("report", crossing.path, "--timeline", "devices", "-o", tmp_path / "devices.html")
+    assert "Shared" not in crossing.timeline("rows").explain(1)
     for name, edges in (("main", 5), ("devices", 1)):
         run("export", crossing.path, "--timeline", name, "--history", "-o", path := tmp_path / f"{name}.gexf")
         assert len(ElementTree.parse(path).findall(".//{*}edge")) == edges
+
+
+@pytest.mark.slow_after_first
+@pytest.mark.parametrize(("project", "away"), [("src", "out"), ("dst", "in")])
+def test_the_things_that_tie_a_community(tmp_path, project, away):
+    """The thing 2 is not the node 2, the thing 9 is shared by too many, and 7 by one node alone."""
+    ties = [
+        (1, 2),
+        (2, 2),
+        (3, 2),
+        (1, 8),
+        (3, 8),
+        (1, 7),
+        *((node, 9) for node in range(1, 6)),
+        (4, 1),
+        (5, 1),
+    ]
+    store = leidendb.create(tmp_path, project=project, max_shared=4)
+    store.ingest(table([add(day(0), *(tie if project == "src" else tie[::-1])) for tie in ties]))
+    thing = "dst" if project == "src" else "src"
+    query = f"SELECT {thing}, side, count(*) FROM community_edges(1, 1) GROUP BY ALL ORDER BY ALL"
+    assert store.sql(query).fetchall() == [
+        ("2", "inside", 3),
+        ("7", away, 1),
+        ("8", "inside", 2),
+        ("9", away, 3),
+    ]
+    query = f"SELECT node, {away}_weight, out_weight + in_weight FROM members(1, 1) ORDER BY node"
+    assert store.sql(query).fetchall() == [("1", 4, 4), ("2", 2, 2), ("3", 3, 3)]
+    query = "SELECT community, count(*) FROM communities, community_edges(community, 1) GROUP BY 1 ORDER BY 1"
+    assert store.sql(query).fetchall() == [(1, 9), (2, 4)]
+    assert "Shared: 2 (3 members), 8 (2 members). 2 members share two things" in store.explain(1)
+    assert "Shared: 1 (2 members). No two members share a second thing" in store.explain(2)
 
 
 def test_the_nodes_of_a_thing_that_too_many_share_are_never_paired(tmp_path, monkeypatch):
@@ -90,6 +128,7 @@ def test_a_forgotten_thing_or_node_is_in_no_file(tmp_path, node):
     assert store.check(samples=2).faults == []
 
 
+@pytest.mark.slow
 def test_auto_judges_the_projected_graph(tmp_path):
     store = leidendb.create(tmp_path / "store", window="auto", project="src")
     store.ingest(table(rows := circles(days=120)))
@@ -113,3 +152,11 @@ def test_the_verdict_suggests_it_while_the_columns_share_no_id(tmp_path):
 def test_bad_settings(settings):
     with pytest.raises(SettingsError, match=next(iter(settings))):
         leidendb.Settings(**settings)
+
+
+def test_the_example_finds_its_ring_with_its_devices(capsys):
+    runpy.run_path(str(Path(__file__).parents[2] / "examples" / "shared_devices.py"))
+    printed = capsys.readouterr().out
+    assert printed.count("Community ") == 1 and "It has 9 members" in printed
+    assert all(printed.count(f"emulator{number}") == 2 for number in range(3))  # in words, and with amounts
+    assert "kiosk" not in printed

@@ -47,6 +47,7 @@ def test_times_are_those_of_the_store_for_every_reader(tmp_path):
         ]
 
 
+@pytest.mark.slow
 def test_the_text_of_a_condition_stays_text(tmp_path):
     odd = ["main", "_leidendb.log_files", "main.versions", "graph_at(", "o'x @ {0} \x01 ?"]
     where = f"src IN ({', '.join(repr(one) for one in odd[:-1])}, 'o''x @ {{0}} \x01 ?') -- 'main'"
@@ -59,6 +60,7 @@ def test_the_text_of_a_condition_stays_text(tmp_path):
     assert pairs(store.rebuild(tmp_path / "again").timeline("odd")) == pairs(timeline)
 
 
+@pytest.mark.slow
 def test_a_bad_condition_leaves_nothing_behind(tmp_path):
     (source := tmp_path / "rows.csv").write_text("src,dst,time\na,b,2024-03-01\n")
     for where, fault in (
@@ -73,6 +75,7 @@ def test_a_bad_condition_leaves_nothing_behind(tmp_path):
         assert not (tmp_path / "store").exists()
 
 
+@pytest.mark.slow
 def test_a_condition_that_fails_on_a_later_row_names_it(tmp_path):
     store = leidendb.create(tmp_path)
     store.ingest(table(clique(day(0), range(5))))
@@ -91,6 +94,7 @@ def test_a_condition_that_fails_on_a_later_row_names_it(tmp_path):
     assert pairs(low) == ["01", "02", "12"]
 
 
+@pytest.mark.slow
 def test_forget_takes_the_id_out_of_a_condition_and_replays_where_answers_change(tmp_path):
     people = ["alice", "albert", "bob", "carol", "dave"]
     store = leidendb.create(tmp_path / "store", where="'alice' NOT IN (src, dst)")
@@ -110,6 +114,7 @@ def payments(number, **columns):
     return pa.table(rows | columns)
 
 
+@pytest.mark.slow
 def test_kept_columns_may_be_lacking_widen_and_go(tmp_path):
     settings = {"where": "Amount // 2 > 2 OR hour(seen) = 9", "timezone": "Asia/Tokyo"}
     store = leidendb.create(tmp_path / "store", **settings)
@@ -122,6 +127,18 @@ def test_kept_columns_may_be_lacking_widen_and_go(tmp_path):
     assert history(store) == history(store.rebuild(tmp_path / "again"))
     store.retract(commit=[1, 3])
     assert pairs(store) == [] and store.check(samples=None).faults == []
+    assert "no add meets its `where`" in store.status().verdict
+
+
+@pytest.mark.slow
+def test_a_timeline_whose_column_went_does_not_stop_a_recovery(tmp_path):
+    store = leidendb.create(tmp_path / "store")
+    store.ingest(payments(0, amount=[5, 6]), keep="amount")
+    store.ingest(payments(1))
+    store.add_timeline("small", where="coalesce(amount, 0) < 6")
+    store.retract(commit=1)
+    store.recover(tmp_path / "saved")
+    assert pairs(leidendb.open(tmp_path / "saved").timeline("small")) == ["ax1", "bx1"]
 
 
 def test_a_forgotten_node_leaves_a_timeline_of_its_kept_values(tmp_path):
@@ -132,6 +149,7 @@ def test_a_forgotten_node_leaves_a_timeline_of_its_kept_values(tmp_path):
     assert pairs(large) == ["bx0", "bx1", "bx2"] and store.check(samples=None).faults == []
 
 
+@pytest.mark.slow
 def test_auto_judges_the_rows_that_count(tmp_path):
     rows = [row for n in range(60) for row in clique(day(n), range(n % 4 * 6, n % 4 * 6 + 6))]
     noise = [add(day(n / 9), n % 24, n % 17, 9) for n in range(530)]
