@@ -1,9 +1,12 @@
 """A mirror equals the store after every kind of change, and never shows half of one."""
 
+import math
 import shutil
 import signal
-from datetime import UTC
+from datetime import UTC, date
+from decimal import Decimal
 
+import pyarrow as pa
 import pytest
 import sqlalchemy as sa
 
@@ -89,6 +92,9 @@ def test_it_follows_every_kind_of_change(store, mirror):
         "two late commits": lambda: [store.ingest(table(part)) for part in PARTS[:3:-1]],
         "fewer versions": lambda: store.retract(commit=5),
         "a retraction": lambda: store.retract(commit=3),
+        "attributes": lambda: store.nodes(pa.table({"id": ["A", "a", "b"], "risk %": [0.1, None, 1 / 3]})),
+        "another one": lambda: store.nodes(pa.table({"id": ["a", "c"], "Since": [day(1), day(2)]})),
+        "a new value": lambda: store.nodes(pa.table({"id": ["b"], "risk %": [0.5]})),
         "a new name": lambda: store.forget("A"),
         "a node's rows": lambda: store.forget("b", rows=True),
         "other version numbers": lambda: store.retract(commit=1),
@@ -187,6 +193,18 @@ def test_a_schema_keeps_mirrors_apart_and_ids_stay_text(tmp_path, server):
     schema = 'odd "name" 100%'
     run("publish", store.path, server.url, "--schema", schema)
     assert Mirror(server).equals(store, schema=schema) and sa.inspect(server.engine).has_table("calls")
+
+
+def test_attributes_that_a_database_lacks_become_text_or_null(store, mirror):
+    columns = {
+        "tags": [["x", "y"]],
+        "score": [math.inf],
+        "limit": [Decimal("1.50")],
+        "opened": [date(2024, 1, 2)],
+    }
+    store.nodes(pa.table({"id": ["a"], **columns}))
+    store.publish(mirror.url)
+    assert mirror.tables(["nodes"])["nodes"][1] == [("a", '["x","y"]', None, 1.5, date(2024, 1, 2))]
 
 
 def test_a_watch_goes_on_while_the_mirror_is_down(tmp_path, warnings):

@@ -51,7 +51,7 @@ def test_every_relation_and_macro_about_history_is_in_its_schema(pair):
         f"{name}({', '.join(arguments.get(one, '2' if one == 'from_version' else '8') for one in facts['arguments'])})"
         for name, facts in macros(own).items()
     ]
-    calls += relations(own).keys() - {"edges", "sources", "rejected_rows", "timelines", "commits"}
+    calls += relations(own).keys() - {"edges", "nodes", "sources", "rejected_rows", "timelines", "commits"}
     with duckdb.connect(store.path / CATALOG, read_only=True) as client:
         for call in calls:
             query = f"SELECT COLUMNS(lambda name: name <> 'commit_id') FROM {{}}{call} ORDER BY ALL"

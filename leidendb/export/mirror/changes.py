@@ -21,6 +21,7 @@ RELATIONS = {
     "current_membership": ["node", "community"],
     "communities": ["community"],
     "current_communities": ["community"],
+    "nodes": ["node"],
 }
 WITH_LEVELS = {"current_hierarchy": ["node", "community"], "current_tree": ["community", "parent"]}
 _ALL = "1 = 1"
