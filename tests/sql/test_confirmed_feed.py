@@ -48,7 +48,7 @@ def test_min_size_filters_plain_events_too(store):
 
 
 def test_members_are_ranked_by_their_ties_to_the_others(store):
-    rows = query(store, "FROM members(6, 9)")
+    rows = query(store, "SELECT node, joined, inner_weight, inner_share, rank FROM members(6, 9)")
     assert rows[0] == ("31", 5, 35, 35 / 40, 1) and rows[1] == ("32", 5, 11, 1, 2)
     assert rows[-1] == ("40", 8, 11, 1, 8) and len(rows) == 8
     assert query(store, "FROM members(6, 4)") == []
