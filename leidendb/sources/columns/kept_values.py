@@ -54,15 +54,11 @@ _PATTERNS = {
     WHOLE: rf"^-?{_DIGITS}$",
     # 12E3 is more likely a code, and a double would round a longer whole number.
     REAL: rf"^-?(0|[1-9]\d{{0,14}}|{_DIGITS}?\.\d+|\d(\.\d+)?[eE][+-]\d\d?|\d\.\d+[eE]-?\d{{1,3}}|(?i:inf(inity)?))$",
-    pa.bool_(): "(?i)^(true|false)$",
     pa.date32(): r"^\d{4}-\d\d-\d\d$",
     CLOCK_TIME: rf"^\d{{4}}-\d\d-\d\d({_CLOCK})?$",
     TIME: rf"^\d{{4}}-\d\d-\d\d{_CLOCK} ?(Z|UTC|[+-]\d\d(:?\d\d)?)$",
 }
-_TRUTHS = {
-    **dict.fromkeys(("true", "t", "yes", "y", "1"), True),
-    **dict.fromkeys(("false", "f", "no", "n", "0"), False),
-}
+_TRUTHS = ("false", "true", "f", "t", "no", "yes", "n", "y", "0", "1")
 
 
 class Notation(NamedTuple):
@@ -141,11 +137,13 @@ def python_text(value: object) -> str | None:
 
 def cells(text: Values, trimmed: bool) -> Values:
     """Of a format that gives all as text: NULL for a blank, and a list or an object as its JSON."""
-    if byte_range(text)[0] == 0:
+    least, most = byte_range(text)
+    if least == 0:
         text = pc.replace_substring_regex(text, rf"^\x00(?:\Q{AN_OBJECT[1:]}\E|(\[))", r"\1")
-    text = as_text(text) if trimmed else text
-    blank = pc.equal(pc.binary_length(text), 0)
-    return pc.if_else(blank, None, text) if pc.any(blank).as_py() else text
+    if trimmed and (least <= ord(" ") or most >= 128):
+        text = as_text(text)
+    sizes = pc.binary_length(text)
+    return pc.if_else(pc.equal(sizes, 0), None, text) if pc.min(sizes).as_py() == 0 else text
 
 
 def parsed(text: Values, kind: pa.DataType, notation: Notation, stated: bool = False) -> tuple[Values, Mask]:
@@ -156,8 +154,8 @@ def parsed(text: Values, kind: pa.DataType, notation: Notation, stated: bool = F
     if kind in (WHOLE, REAL):
         values = _stated_numbers(text, kind, notation) if stated else _numbers(text, kind, notation)
     elif kind == pa.bool_():
-        words = pc.ascii_lower(text if stated else _matching(text, kind))
-        values = pa.array(_TRUTHS.values()).take(pc.index_in(words, pa.array(_TRUTHS.keys())))
+        places = pc.index_in(pc.ascii_lower(text), pa.array(_TRUTHS[: None if stated else 2]))
+        values = pc.equal(pc.bit_wise_and(places, 1), 1)
     else:
         values = _times(text, kind, notation.zone if stated else None)
     lost = np.zeros(len(text), bool)
