@@ -9,11 +9,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 
 from benchmarks.harness import print_table
 
 MOST = 1.3
+# Steps and windows. With a single version, reading and writing the rows are most of the work.
+HISTORIES = {"1d": "14d", "52w": None}
 # Payments over 100 days, nine in ten of them within a group of 50 accounts.
 PAYMENTS = """
     SELECT hash(range) % {nodes} AS src,
@@ -33,13 +36,13 @@ def write(path, rows):
     duckdb.sql(f"COPY ({PAYMENTS.format(rows=int(rows), nodes=int(rows) // 20)}) TO '{path}'")
 
 
-def ingest(path, *keep):
+def ingest(path, step, *keep):
     import leidendb
 
     with tempfile.TemporaryDirectory() as folder:
         leidendb.create(Path(folder, "warm")).ingest(_one_row(folder))  # loads the kernels
         started, cpu = time.perf_counter(), time.process_time()
-        store = leidendb.create(Path(folder, "store"), step="1d", window="14d")
+        store = leidendb.create(Path(folder, "store"), step=step, window=HISTORIES[step])
         store.ingest(path, keep=keep)
         print(time.perf_counter() - started, time.process_time() - cpu, len(store.sql("FROM edges").columns))
 
@@ -59,15 +62,15 @@ def child(*arguments):
 def main(rows):
     table = []
     with tempfile.TemporaryDirectory() as folder:
-        for form in ("csv", "parquet"):
+        for form, step in product(("csv", "parquet"), HISTORIES):
             child("write", path := Path(folder, f"payments.{form}"), rows)
-            runs = [(child("ingest", path), child("ingest", path, "all")) for _ in range(3)]
+            runs = [(child("ingest", path, step), child("ingest", path, step, "all")) for _ in range(3)]
             plain, kept = ([*map(min, zip(*some, strict=True))] for some in zip(*runs, strict=True))
             assert kept[2] == plain[2] + 5
             for clock, one, other in zip(("elapsed", "CPU"), plain, kept, strict=False):
                 table.append(
                     [
-                        f"{form}, {clock}",
+                        f"{form}, step {step}, {clock}",
                         f"{one:.2f} s",
                         f"{other:.2f} s",
                         f"{other / one:.2f}x",
@@ -78,5 +81,5 @@ def main(rows):
 
 
 if __name__ == "__main__":
-    task, *rest = sys.argv[1:] or ["2000000"]
+    task, *rest = sys.argv[1:] or ["1000000"]
     {"write": write, "ingest": ingest}.get(task, lambda: main(int(task)))(*rest)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 
 from leidendb.errors import StoreError
 from leidendb.progress import logger
@@ -72,12 +73,13 @@ def _compact_history(stored: StoredTimeline, thorough: bool) -> None:
 
 def _merge(transaction: Transaction, files: list[File], thorough: bool) -> None:
     """The files are of one kind."""
-    small = [file for file in files if file.rows < log.FILE_ROWS // 2]
+    size = partial(log.bulk, transaction.root)
+    small = [file for file in files if file.rows < log.FILE_ROWS // 2 and size(file) < log.FILE_ROWS // 2]
     small.sort(key=lambda file: (file.last, file.path))
-    files = small if thorough else small[len(small) - _due([file.rows for file in small]) :]
+    files = small if thorough else small[len(small) - _due([*map(size, small)]) :]
     while len(files) > 1:
         group: list[File] = []
-        while files and sum(file.rows for file in group) < log.FILE_ROWS // 2:
+        while files and sum(map(size, group)) < log.FILE_ROWS // 2:
             group.append(files.pop(0))
         kind, span = group[0].kind, (min(file.first for file in group), group[-1].last)
         rows = kept_columns.joined(kind, (log.read_whole(transaction.root, file) for file in group))

@@ -56,6 +56,15 @@ def append(transaction: Transaction, rows: pa.Table) -> File | None:
     return transaction.add_parquet("log", rows["ts"][0].value, rows["ts"][-1].value, [rows])
 
 
+def bulk(root: Path, file: File) -> int:
+    """Its rows, or more if it keeps long values: KEPT_BYTES of those count as half a full file."""
+    if not (file.kept and file.kind == "log"):
+        return file.rows
+    metadata = _footer(root, file).metadata
+    size = sum(metadata.row_group(number).total_byte_size for number in range(metadata.num_row_groups))
+    return int(max(file.rows, size * (FILE_ROWS // 2) // KEPT_BYTES))
+
+
 def verified(root: Path, file: File) -> Path:
     """The file's path, once its checksum holds: damage must not be copied into a file with a new checksum."""
     path = root / file.path

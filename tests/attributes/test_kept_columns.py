@@ -72,6 +72,13 @@ def test_a_clash_changes_nothing_and_each_way_out_works(store, tmp_path):
     assert kept(store) == {"zip": ("VARCHAR", ["01067"]), "terms": ("VARCHAR", ["free"])}
 
 
+def test_long_values_are_never_merged_into_more_than_memory_holds(store, monkeypatch):
+    monkeypatch.setattr("leidendb.store.log.KEPT_BYTES", 100_000)
+    store.ingest(*(rows(day, body=[str(day) * 1_000] * 120) for day in (1, 2, 3)), keep="body")
+    store.compact(grace="0s")
+    assert len([*store.path.glob("data/log-*")]) == 3
+
+
 def test_a_long_number_is_never_rounded_by_a_later_fraction(store):
     store.ingest(rows(1, card=[2**53 + 1]), keep="card")
     with pytest.raises(InputError, match="too long for a DOUBLE"):

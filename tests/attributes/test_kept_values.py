@@ -165,6 +165,10 @@ def test_parquet_keeps_its_types(tmp_path):
     }
 
 
+def test_an_interval_is_its_seconds():
+    assert kept(frame(x=[pa.MonthDayNano([0, 1, 10**9]), None])) == {"x": ("DOUBLE", [86_401, None])}
+
+
 def test_json_keeps_its_types_and_nested_values_as_their_text(tmp_path):
     rows = [{"zip": "7", "n": 7, "ok": True, "more": {"a": [1]}, "tags": ["x"]}, {"n": 1.5, "ok": None}]
     edge = {"src": "a", "dst": "b", "time": "2024-01-01"}

@@ -74,6 +74,12 @@ def storable(values: Values) -> Values:
     values = decoded(values)
     if pa.types.is_duration(values.type):
         return pc.divide(values.cast(pa.duration("us"), safe=False).cast(WHOLE).cast(REAL, safe=False), 1e6)
+    if values.type == pa.month_day_nano_interval():
+        spans = (
+            one and (30 * one.months + one.days) * 86_400 + one.nanoseconds / 1e9
+            for one in values.to_pylist()
+        )
+        return pa.array(spans, REAL)
     if (kind := _storable_type(values.type)) is not None:
         with suppress(pa.ArrowException):
             return values.cast(options=pc.CastOptions(kind, allow_time_truncate=True))
