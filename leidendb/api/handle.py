@@ -11,7 +11,7 @@ import duckdb
 from leidendb.errors import SettingsError
 from leidendb.settings import MAIN, Settings, is_undecided, whole_number
 from leidendb.store import catalog
-from leidendb.store.reading import Address, connect_as_main, locate
+from leidendb.store.reading import Address, connect_as_main, connect_in_schema, locate
 from leidendb.store.transaction import Resources, relinked_settings
 
 if TYPE_CHECKING:
@@ -29,7 +29,8 @@ class ReadHandle:
         """A connection is kept until there is a newer commit."""
         catalog.require_store(self.path)
         identity = catalog.file_identity(self.path)
-        way = None if self._address.timeline == MAIN else connect  # for main, all give the same
+        # For main, those two give the same.
+        way = connect_as_main if connect is connect_in_schema and self._address.timeline == MAIN else connect
         if way not in self._readers or self._readers[way][0] != identity:
             self._readers[way] = identity, connect(self._address)
             self._readers[way][1].execute("SET python_scan_all_frames = true")

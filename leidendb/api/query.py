@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import inspect
+import traceback
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
 from typing import Any
@@ -14,7 +16,7 @@ from leidendb.results import Check, EventFeed, Status
 from leidendb.settings import whole_number
 from leidendb.sql.feed import read_feed
 from leidendb.store import catalog
-from leidendb.store.reading import connect_as_main, connect_in_schema
+from leidendb.store.reading import Address, connect_as_main, connect_in_schema
 
 
 class QueryMethods(ReadHandle):
@@ -22,7 +24,8 @@ class QueryMethods(ReadHandle):
         self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None
     ) -> duckdb.DuckDBPyRelation:
         """Queries the newest commit. The query can name your own data frames, as in DuckDB itself."""
-        if (result := self._reading(connect_in_schema).sql(query, params=parameters)) is None:
+        connect = _without_empty_nodes if _caller_has_frame("nodes") else connect_in_schema
+        if (result := self._reading(connect).sql(query, params=parameters)) is None:
             raise SettingsError("The query is empty. Try: FROM events")
         return result
 
@@ -73,3 +76,19 @@ class QueryMethods(ReadHandle):
         from leidendb.report.notebook import summary_html
 
         return summary_html(self.status(), catalog.read_settings(self._reading()))
+
+
+def _without_empty_nodes(address: Address) -> catalog.Database:
+    """Programs from before the relation `nodes` join frames of that name, which an empty view would hide."""
+    database = connect_in_schema(address)
+    if not database.execute("FROM main.nodes LIMIT 1").fetchall():
+        database.execute("DROP VIEW main.nodes")
+    return database
+
+
+def _caller_has_frame(name: str) -> bool:
+    callers = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
+    values = (scope.get(name) for caller in callers for scope in (caller.f_locals, caller.f_globals))
+    return any(
+        hasattr(type(value), "__arrow_c_stream__") or hasattr(type(value), "collect") for value in values
+    )

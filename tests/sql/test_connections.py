@@ -119,3 +119,15 @@ def test_a_query_loads_neither_numba_nor_alembic(told):
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout
     assert "birth" in printed and printed.endswith("[]\n")
+
+
+def test_a_callers_frame_named_nodes_counts_until_the_store_has_attributes(tmp_path):
+    def teams():
+        nodes = pd.DataFrame({"node": ["a"], "team": ["red"]})  # noqa: F841
+        return store.sql("SELECT team FROM current_membership JOIN nodes USING (node)").fetchall()
+
+    store = leidendb.create(tmp_path / "store")
+    store.ingest(table(clique(day(0), "abc")))
+    assert teams() == [("red",)] and store.sql("FROM nodes").fetchall() == []
+    store.nodes({"a": {"team": "blue"}})
+    assert teams() == [("blue",)]
