@@ -23,6 +23,6 @@ def test_auto_cuts_no_sum(spark, tmp_path):
     pq.write_table(contacts(range(240), unit=3_600), tmp_path / "rows.parquet")
     store = leidendb.create(tmp_path / "store", window="auto")
     assert "Spark summed" in store.ingest(tmp_path / "rows.parquet", spark=spark).choice
-    weekly = store.rebuild(tmp_path / "weekly", step="1w", window="1w")
-    assert weekly.rebuild(tmp_path / "chosen", window="auto").settings.step == "1w"
+    coarser = store.rebuild(tmp_path / "coarser", step="3d", window="3d")
+    assert coarser.rebuild(tmp_path / "chosen", window="auto").settings.step == "3d"
     assert lengths(store) == lengths(store.add_timeline("again", window="auto")) == ("1d", "1d")
