@@ -24,7 +24,8 @@ class QueryMethods(ReadHandle):
         self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None
     ) -> duckdb.DuckDBPyRelation:
         """Queries the newest commit. The query can name your own data frames, as in DuckDB itself."""
-        connect = _without_empty_nodes if _caller_has_frame("nodes") else connect_in_schema
+        is_own = "nodes" in str(query) and _caller_has_frame("nodes")
+        connect = _without_empty_nodes if is_own else connect_in_schema
         if (result := self._reading(connect).sql(query, params=parameters)) is None:
             raise SettingsError("The query is empty. Try: FROM events")
         return result
