@@ -22,6 +22,9 @@ def test_the_defaults(tmp_path):
         "max_size": None,
         "elastic": "False",
         "evidence": "weights",
+        "where": None,
+        "project": None,
+        "max_shared": "100",
     }
 
 

@@ -149,7 +149,7 @@ def test_the_same_store_gives_the_same_file_with_the_licence_of_its_library(
         (["--name", "Sales=3"], "'Sales' is invalid", 1),
         (["--name", "Sales"], "3=Sales", 2),
         (["--label-by", "team"], "--nodes FILE", 1),
-        (["--nodes", "absent.csv"], "absent.csv cannot be read", 1),
+        (["--nodes", "absent.csv"], "absent.csv: there is no such file", 1),
     ],
 )
 def test_a_mistake_is_explained_and_the_old_report_stays(story_store, tmp_path, flags, message, exit_code):
