@@ -24,7 +24,7 @@ STAGES = {
     "Loader": ["loader.Loader._read", "loader.Loader.apply"],
     "Engine": ["engine.core.Engine.assign"],
     "Tracking": ["tracking.chronicle.Chronicle.step"],
-    "History": ["timeline.history_writer.HistoryWriter.end_segment", "store.compaction.compact"],
+    "History": ["timeline.history_writer.HistoryWriter.end_segment", "store.upkeep.compaction.compact"],
     "Checkpoints": ["timeline.follower.Follower.checkpoint", "store.checkpoints.save"],
 }
 

@@ -58,7 +58,7 @@ class QueryMethods(ReadHandle):
 
     def status(self, *, max_lag: str | None = None, max_rejected: int | None = None) -> Status:
         """The last commit, lag and size. `problems` lists passed limits, missing files and a future time."""
-        from leidendb.store.status import status
+        from leidendb.store.upkeep.status import status
 
         with connect_as_main(self._address) as database:
             return status(self.path, database, max_lag, max_rejected)
@@ -68,7 +68,7 @@ class QueryMethods(ReadHandle):
 
         A Store checks all its timelines.
         """
-        from leidendb.store.check import check
+        from leidendb.store.upkeep.check import check
 
         samples = None if samples is None else whole_number("samples", samples, 1)
         return check(self._address, samples)

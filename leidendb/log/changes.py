@@ -20,12 +20,13 @@ from leidendb.settings import is_undecided
 from leidendb.sources.files.listing import named_files
 from leidendb.sources.protocol import Sources
 from leidendb.steps import DAY, Calendar, now, to_datetime
-from leidendb.store import catalog, commit_records, source_records
+from leidendb.store import catalog
 from leidendb.store.catalog import Database
-from leidendb.store.commit_records import Advance, Change
 from leidendb.store.files import FileAccess
-from leidendb.store.forgotten import Forgotten
 from leidendb.store.layout import GIVEN
+from leidendb.store.records import commit_records, source_records
+from leidendb.store.records.commit_records import Advance, Change
+from leidendb.store.records.forgotten import Forgotten
 from leidendb.store.transaction import Transaction
 
 _FURTHEST_ADVANCE = 3_653 * DAY

@@ -13,13 +13,21 @@ import pyarrow.compute as pc
 from leidendb.errors import SettingsError
 from leidendb.progress import logger, progress
 from leidendb.sources.columns.column_layout import Layout
-from leidendb.store import source_records
-from leidendb.store.commit_records import Change
-from leidendb.store.erasure import Erasure
-from leidendb.store.forgotten import ID_COLUMNS, ROW_TAIL, Forgotten, naming, replaced, spellings, unescaped
 from leidendb.store.layout import GIVEN, File
-from leidendb.store.source_records import Receipt
+from leidendb.store.records import source_records
+from leidendb.store.records.commit_records import Change
+from leidendb.store.records.forgotten import (
+    ID_COLUMNS,
+    ROW_TAIL,
+    Forgotten,
+    naming,
+    replaced,
+    spellings,
+    unescaped,
+)
+from leidendb.store.records.source_records import Receipt
 from leidendb.store.transaction import Transaction
+from leidendb.store.upkeep.erasure import Erasure
 
 
 def checked_nodes(nodes: Sequence[object]) -> list[str]:

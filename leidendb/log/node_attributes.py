@@ -19,10 +19,10 @@ from leidendb.sources.options import Column, ReadOptions
 from leidendb.sources.protocol import KeptTypes
 from leidendb.steps import Calendar
 from leidendb.store import kept_columns
-from leidendb.store.commit_records import Change
 from leidendb.store.files import FileAccess
-from leidendb.store.forgotten import Forgotten
 from leidendb.store.layout import KINDS
+from leidendb.store.records.commit_records import Change
+from leidendb.store.records.forgotten import Forgotten
 from leidendb.store.transaction import Transaction
 
 

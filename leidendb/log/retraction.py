@@ -22,8 +22,8 @@ from leidendb.sources.frames import FrameSource, is_frame
 from leidendb.sources.options import ReadOptions
 from leidendb.sources.protocol import ReadContext, Receipt, Source
 from leidendb.steps import Calendar
-from leidendb.store import commit_records
-from leidendb.store.source_records import Part, Prefix, storable
+from leidendb.store.records import commit_records
+from leidendb.store.records.source_records import Part, Prefix, storable
 
 _BY_ID = "Find it in the relation `sources`, and give --source-id."
 

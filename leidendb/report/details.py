@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from leidendb.progress import progress
-from leidendb.store import community_records
 from leidendb.store.catalog import Database
+from leidendb.store.records import community_records
 
 MEMBERS = 24
 TIES = 120

@@ -14,8 +14,8 @@ from leidendb.results import ConfirmedEvent, counted
 from leidendb.settings import Settings
 from leidendb.sql.feed import upgrade_advice
 from leidendb.steps import Calendar, by_our_zones
-from leidendb.store import community_records as records
 from leidendb.store.catalog import Database
+from leidendb.store.records import community_records as records
 
 _LISTED = 8  # names or events in one sentence
 

@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 
 from leidendb.results import counted
 from leidendb.settings import Settings, window_steps
-from leidendb.store import community_records
 from leidendb.store.catalog import Database
+from leidendb.store.records import community_records
 
 Words = list[str | int]  # a number stands for a community, which each reader names in its own way
 _NAMED = 4  # destinations in one sentence

@@ -17,7 +17,7 @@ import pyarrow as pa
 from leidendb.settings import Settings
 from leidendb.sources.stray_times import Cluster
 from leidendb.steps import Calendar
-from leidendb.store.source_records import Receipt as Receipt
+from leidendb.store.records.source_records import Receipt as Receipt
 
 # The loader sums weights exactly, in fixed point; this is the range that it holds.
 MIN_WEIGHT, MAX_WEIGHT = 1e-18, 1e21

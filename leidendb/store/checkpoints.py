@@ -18,7 +18,7 @@ import pyarrow.compute as pc
 from leidendb.progress import logger
 from leidendb.store import disk
 from leidendb.store.layout import File
-from leidendb.store.stored_timeline import Arrays, StoredTimeline
+from leidendb.store.records.stored_timeline import Arrays, StoredTimeline
 
 # Raise this when the arrays of the engine, the tracker or the loader change their meaning.
 STATE_FORMAT = "2"

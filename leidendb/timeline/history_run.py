@@ -12,9 +12,10 @@ from leidendb.kernels.threads import team_size
 from leidendb.progress import logger, progress
 from leidendb.read_ahead import read_ahead
 from leidendb.settings import MAIN
-from leidendb.store import checkpoints, compaction, log
+from leidendb.store import checkpoints, log
 from leidendb.store.layout import HISTORY
-from leidendb.store.stored_timeline import StoredTimeline
+from leidendb.store.records.stored_timeline import StoredTimeline
+from leidendb.store.upkeep import compaction
 from leidendb.store.version_bounds import Steps
 from leidendb.timeline.compilation import compiled_kernels
 from leidendb.timeline.follower import Follower

@@ -16,7 +16,7 @@ from leidendb.kernels.sorting import sorted_by_high_half
 from leidendb.kernels.threads import run_together, team_size
 from leidendb.store import intervals, memory
 from leidendb.store.layout import HISTORY, INTERVALS, KINDS, TIME
-from leidendb.store.stored_timeline import StoredTimeline
+from leidendb.store.records.stored_timeline import StoredTimeline
 from leidendb.store.version_bounds import Steps
 from leidendb.timeline.loader import Arrays
 from leidendb.timeline.loader.names import Names

@@ -13,7 +13,7 @@ from leidendb.engine.hierarchy.descent import descend
 from leidendb.engine.hierarchy.tree import Tree, TreeChange, leaves
 from leidendb.engine.hierarchy.tree_arrays import record_edges
 from leidendb.engine.run_settings import Settings as RunSettings
-from leidendb.store.stored_timeline import StoredLevels
+from leidendb.store.records.stored_timeline import StoredLevels
 from leidendb.timeline.loader import Arrays, Edges
 from leidendb.timeline.loader.names import Names
 from leidendb.tracking import Step, Tracker, level_matching

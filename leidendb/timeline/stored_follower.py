@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from leidendb.engine.core import Engine
 from leidendb.store.checkpoints import Checkpoint
-from leidendb.store.stored_timeline import StoredTimeline
+from leidendb.store.records.stored_timeline import StoredTimeline
 from leidendb.timeline.follower import Follower, engine_options
 from leidendb.timeline.level_follower import state_from
 from leidendb.timeline.loader import Edges, Loader

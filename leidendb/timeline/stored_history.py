@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from leidendb.engine.core import Change
 from leidendb.engine.graph.adjacency import Adjacency
 from leidendb.errors import StoreError
-from leidendb.store.stored_timeline import StoredTimeline
+from leidendb.store.records.stored_timeline import StoredTimeline
 from leidendb.timeline.loader import Arrays
 from leidendb.tracking import EVENTS
 from leidendb.tracking.arrays import JournaledArray

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from leidendb.errors import LeidenDBError
 from leidendb.settings import MAIN
-from leidendb.store import checkpoints, compaction
-from leidendb.store.commit_records import Change
+from leidendb.store import checkpoints
+from leidendb.store.records.commit_records import Change
+from leidendb.store.records.stored_timeline import StoredTimeline
 from leidendb.store.row_filter import RowFilter
-from leidendb.store.stored_timeline import StoredTimeline
 from leidendb.store.transaction import Transaction
+from leidendb.store.upkeep import compaction
 from leidendb.store.version_bounds import Steps
 
 if TYPE_CHECKING:

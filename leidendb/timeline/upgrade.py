@@ -5,7 +5,7 @@ from __future__ import annotations
 from leidendb.progress import logger
 from leidendb.settings import MAIN
 from leidendb.sql.feed import upgrade_advice
-from leidendb.store.stored_timeline import StoredTimeline
+from leidendb.store.records.stored_timeline import StoredTimeline
 from leidendb.store.transaction import Transaction
 from leidendb.store.version_bounds import Steps
 

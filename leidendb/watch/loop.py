@@ -16,7 +16,7 @@ from leidendb.progress import logger
 from leidendb.results import Commit
 from leidendb.sources.protocol import as_given
 from leidendb.steps import Calendar, now
-from leidendb.store.commit_records import NewestCommit
+from leidendb.store.records.commit_records import NewestCommit
 from leidendb.store.transaction import Resources, explained
 from leidendb.store.transaction.lock import holder
 from leidendb.timeline.choice import CannotChoose

@@ -21,12 +21,14 @@ from leidendb.settings import MAIN, Settings, beside_main, is_undecided, on_log_
 from leidendb.sources.options import ReadOptions
 from leidendb.sources.protocol import Sources
 from leidendb.steps import now
-from leidendb.store import commit_records, compaction, memory, timelines
+from leidendb.store import memory
 from leidendb.store.catalog import Database, Head, read_manifest
-from leidendb.store.commit_records import Change
 from leidendb.store.layout import KINDS
+from leidendb.store.records import commit_records, timelines
+from leidendb.store.records.commit_records import Change
 from leidendb.store.transaction import Resources, Transaction, transaction
 from leidendb.store.transaction.cleanup import sweep
+from leidendb.store.upkeep import compaction
 from leidendb.timeline.update import Updater
 from leidendb.timeline.upgrade import upgrade_history
 from leidendb.writer import auto_settings

@@ -17,8 +17,9 @@ import pyarrow.compute as pc
 
 from leidendb.errors import InputError
 from leidendb.progress import logger
-from leidendb.store import log, timelines
+from leidendb.store import log
 from leidendb.store.layout import File
+from leidendb.store.records import timelines
 from leidendb.store.row_filter import RowFilter
 from leidendb.store.transaction import Transaction
 

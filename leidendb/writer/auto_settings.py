@@ -8,9 +8,10 @@ from typing import Any
 
 from leidendb.settings import MAIN, is_undecided
 from leidendb.steps import AUTO, Calendar
-from leidendb.store import catalog, source_records
-from leidendb.store.commit_records import Change
+from leidendb.store import catalog
 from leidendb.store.log import as_seen_by
+from leidendb.store.records import source_records
+from leidendb.store.records.commit_records import Change
 from leidendb.store.row_filter import RowFilter
 from leidendb.store.transaction import Transaction
 from leidendb.timeline.choice import CannotChoose, Choice, SingleTime

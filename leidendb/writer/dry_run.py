@@ -21,8 +21,8 @@ from leidendb.settings import MAIN, Settings, changed, require_same
 from leidendb.steps import LATEST, load_zone, to_datetime
 from leidendb.store import kept_columns
 from leidendb.store.catalog import TimelineHead
-from leidendb.store.commit_records import Change
 from leidendb.store.reading import locate
+from leidendb.store.records.commit_records import Change
 from leidendb.store.row_filter import RowFilter
 from leidendb.store.transaction import Transaction
 from leidendb.store.transaction.dry import dry_transaction

@@ -5,7 +5,7 @@ import json
 import pytest
 
 import leidendb
-from leidendb.store.forgotten import Forgotten
+from leidendb.store.records.forgotten import Forgotten
 from leidendb.timeline.follower import Follower
 from tests.admission.support import column, lines, senders
 from tests.operations.support import holding

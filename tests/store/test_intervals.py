@@ -4,7 +4,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import leidendb
-from leidendb.store import compaction, disk, intervals, log
+from leidendb.store import disk, intervals, log
+from leidendb.store.upkeep import compaction
 from tests.streams import history, random_rows, table
 
 ROWS = sorted(random_rows(5, count=900, nodes=90, days=24), key=lambda row: row[0])

@@ -25,9 +25,9 @@ from leidendb.sources.options import ReadOptions
 from leidendb.sources.protocol import Batch, LogView, ReadContext, Receipt, Source, Sources, StoreCalendar
 from leidendb.sql.quoting import among
 from leidendb.store import kept_columns
-from leidendb.store.commit_records import Change
+from leidendb.store.records.commit_records import Change
+from leidendb.store.records.source_records import Part, storable
 from leidendb.store.row_ops import OPS
-from leidendb.store.source_records import Part, storable
 from leidendb.store.transaction import Transaction
 
 

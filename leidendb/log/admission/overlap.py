@@ -22,7 +22,7 @@ from leidendb.log.admission.staging import Staging
 from leidendb.log.admission.withdrawal import Withdrawal
 from leidendb.progress import logger
 from leidendb.results import counted
-from leidendb.store.source_records import Part
+from leidendb.store.records.source_records import Part
 
 _MOST_NAMED = 3
 _DEVIATIONS = 4

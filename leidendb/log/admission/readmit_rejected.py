@@ -21,11 +21,12 @@ from leidendb.results import counted
 from leidendb.sources.stray_times import STRAY_REASON, Cluster, Strays
 from leidendb.sql.quoting import among
 from leidendb.steps import EARLIEST
-from leidendb.store import kept_columns, log, source_records
-from leidendb.store.commit_records import Advance
-from leidendb.store.forgotten import Forgotten
+from leidendb.store import kept_columns, log
 from leidendb.store.layout import File
-from leidendb.store.source_records import Part
+from leidendb.store.records import source_records
+from leidendb.store.records.commit_records import Advance
+from leidendb.store.records.forgotten import Forgotten
+from leidendb.store.records.source_records import Part
 from leidendb.store.transaction import Transaction
 
 _EQUAL = "ts, src, dst, op, weight, until"

@@ -10,10 +10,10 @@ from typing import Any
 
 from leidendb.sources.protocol import Receipt, ends_of
 from leidendb.steps import now
-from leidendb.store import source_records
 from leidendb.store.catalog import Database
-from leidendb.store.forgotten import Forgotten
-from leidendb.store.source_records import Part, Survey
+from leidendb.store.records import source_records
+from leidendb.store.records.forgotten import Forgotten
+from leidendb.store.records.source_records import Part, Survey
 from leidendb.store.transaction import Transaction
 
 _UNREAD = Receipt("", "", "")

@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 
 from leidendb.store import kept_columns, log
 from leidendb.store.files import FileAccess
-from leidendb.store.forgotten import Forgotten, any_hidden
 from leidendb.store.layout import KINDS, File
+from leidendb.store.records.forgotten import Forgotten, any_hidden
 from leidendb.store.transaction import Transaction
 
 

@@ -22,9 +22,10 @@ from leidendb.settings import Settings
 from leidendb.sources.protocol import Receipt
 from leidendb.sql.quoting import among
 from leidendb.steps import AUTO, Calendar
-from leidendb.store import catalog, log, source_records
+from leidendb.store import catalog, log
 from leidendb.store.catalog import Database
-from leidendb.store.source_records import Part
+from leidendb.store.records import source_records
+from leidendb.store.records.source_records import Part
 from leidendb.store.transaction import Transaction
 from leidendb.store.version_bounds import Steps
 

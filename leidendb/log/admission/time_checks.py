@@ -18,8 +18,8 @@ from leidendb.progress import logger
 from leidendb.sources.stray_times import STRAY_REASON, Cluster, Strays
 from leidendb.steps import DAY, EARLIEST, LATEST, Calendar
 from leidendb.store import log
-from leidendb.store.commit_records import advanced_to, last_time_before
 from leidendb.store.layout import File
+from leidendb.store.records.commit_records import advanced_to, last_time_before
 
 
 class TimeChecks:

@@ -11,7 +11,7 @@ from leidendb.results import counted
 from leidendb.sources.files.file_source import receipt_path
 from leidendb.sources.files.listing import named_files
 from leidendb.sources.protocol import Receipt
-from leidendb.store.source_records import storable
+from leidendb.store.records.source_records import storable
 
 _MOST_LINES = 50
 

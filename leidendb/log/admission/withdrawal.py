@@ -12,9 +12,9 @@ from leidendb.log.admission.receipt_book import ReceiptBook
 from leidendb.log.admission.staging import Staging
 from leidendb.progress import logger
 from leidendb.results import counted
-from leidendb.store import commit_records
-from leidendb.store.commit_records import Change
-from leidendb.store.source_records import Part
+from leidendb.store.records import commit_records
+from leidendb.store.records.commit_records import Change
+from leidendb.store.records.source_records import Part
 
 
 class Withdrawal:

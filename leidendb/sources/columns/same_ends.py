@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from leidendb.sources.columns.usual_names import look_up
 from leidendb.sources.options import Column
-from leidendb.store.source_records import Receipt
+from leidendb.store.records.source_records import Receipt
 
 
 def has_ends(receipt: Receipt, given: Mapping[str, Column]) -> bool:

@@ -14,10 +14,11 @@ from leidendb.errors import StoreError
 from leidendb.results import Commit, counted
 from leidendb.settings import MAIN, Settings
 from leidendb.sql.quoting import literal
-from leidendb.store import catalog, timelines, views
+from leidendb.store import catalog, views
 from leidendb.store.catalog import Database
 from leidendb.store.layout import CATALOG, DATA, File
 from leidendb.store.reading import connect
+from leidendb.store.records import timelines
 from leidendb.store.recovery.saved_rows import SavedRows, saved_nodes
 from leidendb.store.recovery.surviving_records import UNREADABLE, Rows, best_records, data_files
 from leidendb.store.transaction.commit_journal import TABLES

@@ -12,8 +12,8 @@ import pyarrow.parquet as pq
 from leidendb.progress import progress
 from leidendb.sql.quoting import identifier, parquet_scan
 from leidendb.store import catalog, damage, disk, kept_columns, log
-from leidendb.store.forgotten import Forgotten
 from leidendb.store.layout import DATA, KINDS, File
+from leidendb.store.records.forgotten import Forgotten
 from leidendb.store.recovery.surviving_records import UNREADABLE, Records, data_files
 
 COUNTS = {"log": "rows", "rejected": "rejected_rows"}  # columns of `sources`

@@ -10,7 +10,7 @@ from leidendb.errors import StoreError
 from leidendb.progress import logger
 from leidendb.store import catalog, damage, intervals, kept_columns, log
 from leidendb.store.layout import HISTORY, INTERVALS, File
-from leidendb.store.stored_timeline import StoredTimeline
+from leidendb.store.records.stored_timeline import StoredTimeline
 from leidendb.store.transaction import Transaction
 
 FAN_IN = 8

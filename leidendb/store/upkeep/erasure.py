@@ -15,11 +15,12 @@ from leidendb.errors import StoreError
 from leidendb.progress import logger
 from leidendb.results import counted
 from leidendb.sql.interface import for_timeline
-from leidendb.store import checkpoints, damage, disk, intervals, source_records
+from leidendb.store import checkpoints, damage, disk, intervals
 from leidendb.store.files import FileAccess
 from leidendb.store.layout import CATALOG, CHECKPOINTS, DATA, HISTORY, HOLDER, KINDS, LOCK, SCRATCH
-from leidendb.store.source_records import Receipt
-from leidendb.store.stored_timeline import StoredTimeline
+from leidendb.store.records import source_records
+from leidendb.store.records.source_records import Receipt
+from leidendb.store.records.stored_timeline import StoredTimeline
 from leidendb.store.transaction import Transaction, cleanup
 
 Scrub = Callable[[pa.Table], pa.Table]

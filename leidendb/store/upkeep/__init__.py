@@ -1,0 +1,1 @@
+"""Work on a whole store: its status, checks, compaction and erasure."""
