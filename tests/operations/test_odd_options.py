@@ -48,5 +48,8 @@ def test_each_odd_value_of_a_setting_works_or_is_refused_at_once(tmp_path, setti
             store = leidendb.create(tmp_path / str(number), **{setting: value})
         except leidendb.SettingsError:
             assert not (tmp_path / str(number)).exists()
-        else:
+            continue
+        try:
             assert store.ingest(rows).rows == len(rows), value
+        except leidendb.SettingsError as error:  # only the first rows can tell which columns there are
+            assert setting == "where" and "but the rows have only the columns" in str(error)
