@@ -10,7 +10,7 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
-from http.client import responses
+from http import HTTPStatus
 from importlib.util import find_spec
 from typing import IO, Any, NamedTuple
 
@@ -129,7 +129,8 @@ class Bucket:
         settings = _SETTINGS[self.url.partition(":")[0]]
         status = int(found[1]) if (found := re.search(r"status code: (\d{3})", text)) else 0
         code = re.search(r"<Code>([A-Za-z]{1,50})</Code>", text)
-        answer = f"{status} {code[1] if code else responses.get(status, '')}"
+        phrase = next((one.phrase for one in HTTPStatus if one == status), "")
+        answer = f"{status} {code[1] if code else phrase}"
         if status in (502, 503, 504) or (not status and re.search(r"HTTP error: (?!builder)", text)):
             cause = f"it answers {answer}" if status else "the connection fails"
             self._outage = (
