@@ -92,6 +92,7 @@ def test_the_readme_finds_its_ring_and_nothing_else(beside_examples):
     assert store.sql("SELECT event, size FROM confirmed_events").fetchall() == [("birth", 10)]
 
 
+@pytest.mark.slow
 def test_the_tutorial_prints_what_is_shown(shared_data, tmp_path, monkeypatch):
     import_module("tqdm")  # as on a terminal, where messages pass through it
     for name in ("primaryschool.csv.gz", "primaryschool_metadata.txt"):
@@ -107,6 +108,7 @@ def test_the_example_of_python(beside_examples):
     assert leidendb.open("calls").status().rows == 111
 
 
+@pytest.mark.slow
 def test_the_examples_of_timelines(beside_examples, capsys):
     follow("docs/timelines.md")
     assert "with 10 members" in capsys.readouterr().out

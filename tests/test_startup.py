@@ -6,6 +6,8 @@ import sys
 from pathlib import Path
 from types import ModuleType
 
+import pytest
+
 import leidendb
 from leidendb.progress import progress
 from tests.commands import run
@@ -34,6 +36,7 @@ def test_an_ingest_that_finds_nothing_new_imports_no_engine(tmp_path):
     assert "Nothing new" in result.stderr
 
 
+@pytest.mark.slow
 def test_compiled_kernels_run_without_numba(tmp_path):
     (calls := tmp_path / "calls.csv").write_text("src,dst,time\na,b,2024-01-01\n")
     leidendb.compile()

@@ -23,6 +23,7 @@ def test_a_key_is_known_whether_or_not_its_row_names_the_node(store, write):
         assert store.ingest(write(f"{count}.csv", *rows, **KEYED), key="id").rows == count
 
 
+@pytest.mark.slow
 def test_a_folder_with_the_id_in_its_name_is_retracted_whole(store, write):
     store.ingest(write("other.csv", *lines(0, 1)))
     store.ingest(folder := write("alice77/one.csv", *lines(1, 3)).parent)
@@ -52,7 +53,7 @@ def test_the_id_leaves_names_and_keys_even_short_or_without_its_prefix(store, wr
     assert store.ingest(path).commit_id is None
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("forgotten_first", [False, True])
 def test_the_id_leaves_rejected_lines_when_escaped_or_cut(store, write, forgotten_first):
     node, good = "acme/alice77", {"src": "a", "dst": "b", "time": "2024-01-01"}
@@ -82,7 +83,7 @@ def test_a_path_is_scrubbed_alike_at_once_and_in_steps(nodes):
     assert stored == forgotten.scrubbed(path) != path
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("max_size", [None, 3])
 @pytest.mark.parametrize("node", ["a", "nobody"])
 def test_the_next_write_does_not_replay_the_history(make, monkeypatch, node, max_size):

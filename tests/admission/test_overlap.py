@@ -39,6 +39,7 @@ def test_a_rolling_export_is_known_under_any_spelling_of_its_path(store, write, 
     assert senders(store) == numbered(0, 15)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("policy", "rows"), [(None, 21), ("count", 21), ("skip", 11), ("replace", 11)])
 def test_a_mended_file_under_a_new_name(store, write, warnings, policy, rows):
     store.ingest(write("bad.csv", *lines(0, 5), "a5,b,never", *lines(6, 11)), skip_bad_rows=True)

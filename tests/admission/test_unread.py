@@ -18,6 +18,7 @@ def test_a_folder_names_what_it_passes_over(store, write, tmp_path):
     assert store.ingest(tmp_path / "in/#general.csv", tmp_path / "in/more").rows == 2
 
 
+@pytest.mark.slow
 def test_a_watch_names_them_once(store, write, warnings):
     watch(store, write("in/_2024.csv", *lines(0, 1)).parent, looks=3)
     assert warnings().count("_2024.csv") == 1

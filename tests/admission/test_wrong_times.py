@@ -73,6 +73,7 @@ def test_late_rows_are_judged_again_after_a_retraction(store, make):
     assert history(store) == history(fresh)
 
 
+@pytest.mark.slow
 def test_late_rows_are_judged_again_by_rebuild(store, tmp_path):
     _shut_out(store)
     assert store.rebuild(tmp_path / "unlimited", max_lateness=None).status().rejected_rows == 0

@@ -116,6 +116,7 @@ def test_the_stores_type_goes_before_a_guess(text):
         kept(frame(x=["7"]), {"x": pa.float64()})
 
 
+@pytest.mark.slow
 def test_whole_numbers_become_text_when_a_later_block_of_the_file_is(text, monkeypatch):
     monkeypatch.setattr("leidendb.sources.files.text_lines.BLOCK_BYTES", 1_000)
     cells = [*map(str, range(9_000)), "007"]

@@ -132,6 +132,7 @@ def test_a_source_replaces_its_own_cells_and_no_others(store):
         store.nodes(update, time="who")
 
 
+@pytest.mark.slow
 def test_they_survive_a_rebuild_and_a_lost_catalog_and_their_own_loss_is_told(store, tmp_path):
     def rows(path):
         return leidendb.open(path).sql("FROM nodes ORDER BY node").fetchall()
@@ -161,6 +162,7 @@ def test_forget_erases_them_now_and_later(store):
     ]
 
 
+@pytest.mark.slow
 def test_a_report_names_communities_by_them_and_numbers_by_their_mean(original, tmp_path):
     def names(**options):
         return set(embedded(original.report(tmp_path / "page.html", **options))["names"].values())
@@ -183,6 +185,7 @@ def test_explain_tells_them_and_the_sums_of_kept_columns(original):
     assert "Rows: 6 inside (total amount 63)." in told
 
 
+@pytest.mark.slow
 def test_exports_carry_them(original, tmp_path):
     expected = {"risk": 0.9, "country": "N", "node_community": "<é & co>"}
     graphs = [

@@ -54,6 +54,7 @@ def run_afresh():
     return result, not compiled
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("choice", "files"), [("loader", "*.kernel"), ("numba", "*.nbc")])
 def test_editing_a_callee_in_another_file_recompiles(source, monkeypatch, caplog, choice, files):
     monkeypatch.setenv("LEIDENDB_KERNELS", choice)

@@ -109,6 +109,7 @@ def test_an_array_that_a_subroutine_returns_is_not_released():
     assert sys.getrefcount(values) == references
 
 
+@pytest.mark.slow
 def test_indices_are_checked_on_request_and_kernels_compiled_even_if_the_jit_is_off():
     script = """
 import numba, numpy as np

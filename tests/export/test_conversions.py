@@ -32,6 +32,7 @@ def test_each_library_gets_the_graph_and_communities_that_sql_gives(store):
     assert dict(zip(adjacency.nodes, adjacency.communities, strict=True)) == essence(wanted)[1]
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("library", LIBRARIES)
 def test_a_graph_goes_into_another_store_unchanged_and_only_once(store, tmp_path, library):
     graph, copy = getattr(store, f"to_{library}")(AT), leidendb.create(tmp_path / "copy")

@@ -28,6 +28,7 @@ def run(encoding, *arguments):
     return result
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("encoding", ["ascii", "cp1252", "cp437", "shift_jis"])
 def test_csv_and_json_are_the_same_bytes_everywhere(folder, encoding):
     def printed(*flags):

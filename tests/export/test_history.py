@@ -42,7 +42,7 @@ def values_at(graph, tag, moment, parse):
     return found
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("timeformat", "settings"),
     [

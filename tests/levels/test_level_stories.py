@@ -62,6 +62,7 @@ def test_a_part_keeps_its_id_when_it_rises_to_level_0(tmp_path):
     assert store.sql("SELECT DISTINCT joined FROM members(?, 2)", [risen]).fetchall() == [(1,)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recall", [None, "9d"])
 def test_a_merged_community_goes_on_as_a_part_and_only_recall_undoes_the_merge(tmp_path, recall):
     others = [row for group in range(12) for row in clique(T, (f"{group}.{node}" for node in range(5)))]
@@ -134,6 +135,7 @@ def test_without_the_setting_there_is_level_0_with_the_same_fingerprints_and_no_
     ]
 
 
+@pytest.mark.slow
 def test_explain_takes_a_part(tmp_path):
     store = snapshots(tmp_path, PAIR + BALLAST, [*PAIR, *BALLAST, add(T, "c", "guest")], BALLAST)
     tree = trees(store)[0]
@@ -181,6 +183,7 @@ def test_check_finds_wrong_levels_although_their_checksums_hold(tmp_path, kind, 
     assert fault in "\n".join(store.check().faults)
 
 
+@pytest.mark.slow
 def test_the_example_redoes_only_the_summaries_above_a_change(capsys):
     runpy.run_path(str(Path(__file__).parents[2] / "examples" / "keep_summaries_current.py"))
     counts = [

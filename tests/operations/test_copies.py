@@ -45,6 +45,7 @@ def test_a_store_on_a_read_only_file_system_opens(original, small_disk):
         store.advance(day(9))
 
 
+@pytest.mark.slow
 def test_a_backup_that_takes_the_catalog_first_is_whole_while_commits_go_on(original, tmp_path):
     expected, backup = history(original), tmp_path / "backup"
     backup.mkdir()

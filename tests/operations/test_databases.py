@@ -18,6 +18,7 @@ from tests.streams import history, random_rows, table
 pytestmark = pytest.mark.xdist_group("databases")  # so that one server serves them all
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cursor", ["id", "ts"])
 def test_ties_are_neither_lost_nor_doubled(store, calls, cursor, monkeypatch):
     monkeypatch.setattr("leidendb.sources.database.cursor_source.FETCHED_ROWS", 2)

@@ -89,6 +89,7 @@ def test_a_failure_at_every_write_sync_and_rename(original, tmp_path, name):
     assert store.check().faults == []
 
 
+@pytest.mark.slow
 def test_a_warm_writer_does_not_run_ahead_of_a_failed_commit(original, tmp_path):
     store, unbroken = copy_of(original, tmp_path / "store"), copy_of(original, tmp_path / "unbroken")
     for one in (store, unbroken):
@@ -100,6 +101,7 @@ def test_a_warm_writer_does_not_run_ahead_of_a_failed_commit(original, tmp_path)
     assert history(store) == history(unbroken)
 
 
+@pytest.mark.slow
 def test_a_failure_at_every_call_of_creation(tmp_path):
     with failing_call(None) as calls:
         leidendb.create(tmp_path / "unbroken")

@@ -75,6 +75,7 @@ def test_the_id_is_in_no_file_and_the_history_is_the_same(store):
     assert store.forget(NAME).commit_id is None
 
 
+@pytest.mark.slow
 def test_later_rows_get_the_token_and_closed_versions_stay(store, tmp_path):
     store.ingest(table([add(day(9, 5), "b", "c")]))  # warms the engine, which knows the name
     store.forget(NAME)
@@ -93,7 +94,7 @@ def test_later_rows_get_the_token_and_closed_versions_stay(store, tmp_path):
     assert holding(store.path, NAME) == holding(rebuilt.path, NAME) == []
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("in_two_steps", [False, True])
 def test_with_rows_the_history_is_that_of_a_store_without_them(tmp_path, caplog, in_two_steps):
     store, fresh = (leidendb.create(tmp_path / name, window="4d") for name in ("store", "fresh"))
@@ -111,6 +112,7 @@ def test_with_rows_the_history_is_that_of_a_store_without_them(tmp_path, caplog,
     assert holding(store.path, NAME) == []
 
 
+@pytest.mark.slow
 def test_with_rows_every_kind_of_file_is_cleared(store):
     store.forget(NAME, rows=True)
     assert holding(store.path, NAME) == [] and store.check(samples=3).faults == []
@@ -141,6 +143,7 @@ def test_the_files_of_an_abandoned_commit_lose_the_id_and_keep_their_rows(store)
     assert holding(store.path, NAME) == [] and holding(store.path, "only here")
 
 
+@pytest.mark.slow
 def test_the_next_writer_ends_a_forget_that_was_killed_after_its_commit(store, tmp_path):
     with on_disk_calls(
         lambda _, name, __: name == "rename" and shutil.copytree(store.path, tmp_path / "killed")
@@ -151,6 +154,7 @@ def test_the_next_writer_ends_a_forget_that_was_killed_after_its_commit(store, t
     assert holding(tmp_path / "killed", NAME) == []
 
 
+@pytest.mark.slow
 def test_a_store_of_format_1(tmp_path):
     store = leidendb.open(shutil.copytree(FIXTURES / "format_1", tmp_path / "store"))
     store.forget("a")

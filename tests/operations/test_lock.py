@@ -23,6 +23,7 @@ with transaction(pathlib.Path(sys.argv[1]), Resources()) as current:
 ROW = table([add(day(0), "a", "b")])
 
 
+@pytest.mark.slow
 def test_a_second_writer_names_the_first_and_a_dead_one_leaves_no_lock(store, python):
     first = python("-c", HALF_A_COMMIT, store.path)
     assert first.stdout.readline() == "writing\n"
@@ -51,6 +52,7 @@ def test_a_second_writer_waits_by_default(store, caplog):
     assert f"Waiting for process {os.getpid()}" in caplog.text and second.result().commit_id == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stores", [1, 4])
 def test_writers_that_start_together_lose_nothing(tmp_path, stores):
     def write(number):

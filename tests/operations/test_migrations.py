@@ -101,6 +101,7 @@ def test_a_writer_upgrades_first_while_an_open_reader_keeps_its_commit(old, next
     assert old.sql(NOTES).fetchall() == [("migrated",), (None,)]
 
 
+@pytest.mark.slow
 def test_an_upgrade_that_fails_changes_nothing(old, next_release):
     before = contents(old.path)
 
@@ -118,7 +119,7 @@ def test_an_upgrade_that_fails_changes_nothing(old, next_release):
     assert stored_format(old.path) == NEXT and leftovers(old.path) == []
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @EVERY_FORMAT
 def test_a_store_of_each_format_opens_whole_and_goes_on(tmp_path, name):
     store = leidendb.open(shutil.copytree(FIXTURES / name, tmp_path / "store"))

@@ -34,6 +34,7 @@ def test_a_path_that_is_not_utf_8_is_refused(tmp_path):
     assert os.listdir(tmp_path) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "setting",
     [

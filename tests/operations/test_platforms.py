@@ -43,6 +43,7 @@ def test_a_jupyter_kernel_with_and_without_ipywidgets(tmp_path, widgets):
     assert "".join(one["text"] for one in printed if one.get("name") == "stdout") == "2 1\n"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not os.path.isdir("/proc/self/fd"), reason="open files are listed in /proc")
 def test_the_writer_has_neither_catalog_open_when_it_renames_one_over_the_other(store, monkeypatch):
     rename, held = disk.rename, []

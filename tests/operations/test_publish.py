@@ -84,6 +84,7 @@ def store(original, tmp_path):
     return leidendb.open(shutil.copytree(original, tmp_path / "store"))
 
 
+@pytest.mark.slow
 def test_it_follows_every_kind_of_change(store, mirror):
     changes = {
         "the first time": lambda: None,
@@ -144,6 +145,7 @@ def test_a_kill_changes_nothing(store, mirror, python):
     assert mirror.equals(store)
 
 
+@pytest.mark.slow
 def test_it_touches_no_table_that_it_did_not_make(store, mirror):
     mirror.execute("CREATE TABLE events (mine INTEGER)")
     mirror.execute("INSERT INTO events VALUES (7)")
@@ -178,6 +180,7 @@ def test_another_store_or_timeline_is_refused_until_it_is_told_to_replace(store,
     assert not sa.inspect(mirror.engine).has_table("current_tree")
 
 
+@pytest.mark.slow
 def test_a_restored_store_goes_on(store, original, sqlite, tmp_path):
     store.ingest(table(PARTS[3]))
     store.publish(sqlite.url)
@@ -207,6 +210,7 @@ def test_attributes_that_a_database_lacks_become_text_or_null(store, mirror):
     assert mirror.tables(["nodes"])["nodes"][1] == [("a", '["x","y"]', None, 1.5, date(2024, 1, 2))]
 
 
+@pytest.mark.slow
 def test_a_watch_goes_on_while_the_mirror_is_down(tmp_path, warnings):
     store, folder, inbox = leidendb.create(tmp_path / "store"), tmp_path / "mirror", tmp_path / "inbox"
     url = f"sqlite:///{folder}/mirror.db"

@@ -109,6 +109,7 @@ def test_every_row_of_a_whole_file_is_saved_once(whole, folder, damaged, number,
     assert feed(store, folder) == result.lost_rows and rows_of(store) == rows_of(whole)
 
 
+@pytest.mark.slow
 def test_a_file_that_grew_brings_back_the_part_that_was_lost(tmp_path):
     store, log = leidendb.create(tmp_path / "store"), tmp_path / "log.csv"
     for text in (lines(1, "ab", "bc"), lines(1, "ab", "bc") + lines(2, "cd", "de", "ef")):
@@ -121,7 +122,7 @@ def test_a_file_that_grew_brings_back_the_part_that_was_lost(tmp_path):
     assert new.ingest(log).rows == 2 and rows_of(new) == expected
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"on_overlap": "skip"}, {}])
 @pytest.mark.parametrize("kind", ["file", "folder", "database"])
 def test_a_lost_row_comes_back_although_another_source_has_its_equal(tmp_path, kind, options):
@@ -146,7 +147,7 @@ def test_a_lost_row_comes_back_although_another_source_has_its_equal(tmp_path, k
     assert new.sql("SELECT sum(lost_rows) FROM sources").fetchall() == [(0,)]
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("deed", ["retract", "advance", "advance behind"])
 @pytest.mark.parametrize("copy", [-1, -2])
 def test_a_correction_outlives_the_catalog_and_its_journal_file(tmp_path, deed, copy):
@@ -163,6 +164,7 @@ def test_a_correction_outlives_the_catalog_and_its_journal_file(tmp_path, deed, 
     assert new.status().versions == {"retract": 1, "advance": 10, "advance behind": 4}[deed]
 
 
+@pytest.mark.slow
 def test_an_old_catalog_that_was_put_back_hides_no_later_commit(whole, damaged, tmp_path):
     store, old = leidendb.open(damaged), (damaged / CATALOG).read_bytes()
     (tmp_path / "more.csv").write_text(HEADER + lines(7, "ab"))
@@ -174,6 +176,7 @@ def test_an_old_catalog_that_was_put_back_hides_no_later_commit(whole, damaged, 
     assert rows_of(leidendb.open(tmp_path / "new")) == expected
 
 
+@pytest.mark.slow
 def test_the_rows_of_an_abandoned_commit_are_reported(damaged, tmp_path):
     store, old = leidendb.open(damaged), (damaged / CATALOG).read_bytes()
     for name, pair in (("abandoned", "ab"), ("kept", "bc")):
@@ -187,6 +190,7 @@ def test_the_rows_of_an_abandoned_commit_are_reported(damaged, tmp_path):
     assert recovered(damaged)[0].losses == result.losses
 
 
+@pytest.mark.slow
 def test_a_commit_that_was_killed_is_left_out(whole, damaged, tmp_path):
     def snapshot(_, name, path):
         if name == "sync" and path.suffix == ".draft":
@@ -209,6 +213,7 @@ def test_without_catalog_and_journal_the_doubts_are_said(whole, damaged):
         assert doubt in str(result)
 
 
+@pytest.mark.slow
 def test_late_rows_stay_rejected_when_the_receipts_are_lost(tmp_path):
     store = leidendb.create(tmp_path / "store", max_lateness="1d")
     for name, text in (("first", lines(9, "ab", "bc", "cd")), ("second", lines(10, "ac") + lines(2, "xy"))):
@@ -220,7 +225,7 @@ def test_late_rows_stay_rejected_when_the_receipts_are_lost(tmp_path):
     assert (result.rows, result.rejected_rows) == (4, 1)
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", ["data/[msfe]*", CATALOG])
 def test_a_store_of_format_1(tmp_path, lost):
     sound = leidendb.open(shutil.copytree(FIXTURES / "format_1", tmp_path / "sound"))
@@ -240,7 +245,7 @@ def test_a_store_of_format_1(tmp_path, lost):
     assert store.ingest(*write_sources(tmp_path), **DATABASE, on_overlap="skip", skip_bad_rows=True).rows == 0
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("damage", DAMAGES)
 def test_what_needs_only_the_log_works_without_the_history(whole, damaged, tmp_path, damage):
     for path in list(damaged.glob("data/[mscfe]*")):
@@ -289,6 +294,7 @@ def test_a_mistyped_query_is_not_taken_for_damage(whole, tmp_path):
             assert "recover" not in run("sql", path, query, exit_code=1).stderr
 
 
+@pytest.mark.slow
 def test_a_wrong_path_is_refused(whole, tmp_path):
     for old, new, message in (
         (tmp_path, tmp_path.with_name("new"), "neither the catalog nor the data files"),

@@ -97,6 +97,7 @@ def test_a_graph_without_edges_is_an_empty_snapshot(write):
     assert read(write("<graphml><graph/></graphml>"), snapshot=True, **AT) == [(None, None, 0, None)]
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("content", "cause"),
     [

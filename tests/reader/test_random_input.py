@@ -61,7 +61,7 @@ def random_file(rng):
     return content.encode(rng.choice(["utf-8", "utf-8-sig", "utf-16"])), rows
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("blocks", [150, 1 << 20])
 def test_rows_written_in_a_random_dialect_are_read_back(write, monkeypatch, blocks):
     monkeypatch.setattr("leidendb.sources.files.text_lines.BLOCK_BYTES", blocks)

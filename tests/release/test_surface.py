@@ -40,6 +40,7 @@ def test_macros(store, release):
     assert breaks(released(release, "macros"), surface.macros(store, released(release, "macros"))) == []
 
 
+@pytest.mark.slow
 def test_options_of_ingest(store, tmp_path):
     (file := tmp_path / "more.csv").write_text("src,dst,time\nx,y,2024-01-02\n")
     choices = set()

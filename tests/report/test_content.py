@@ -22,7 +22,7 @@ def versions_of(history):
     return [column["version"] for column in history["columns"]]
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize(("most_columns", "at_once", "shades"), [(120, 20, 0), (5, 3, 0), (120, 3, 3)])
 def test_bands_and_ribbons_count_the_members_of_the_drawn_versions(
     tmp_path, monkeypatch, most_columns, at_once, shades
@@ -79,6 +79,7 @@ def test_the_time_range_keeps_the_versions_that_end_in_it(story_store, tmp_path)
     assert embedded(page, "paths")[0] == sorted(live)
 
 
+@pytest.mark.slow
 def test_a_long_silence_is_cut_short_and_thinning_keeps_the_bursts(tmp_path, monkeypatch):
     store = leidendb.create(tmp_path / "store", window="1d")
     store.ingest(table([row for number in (0, 13, 27, 40) for row in clique(day(number), "abc")]))

@@ -57,6 +57,7 @@ def test_a_file_names_the_communities(store, tmp_path, form):
     assert names_in(tmp_path / "page.html") == NAMES
 
 
+@pytest.mark.slow
 def test_a_dict_a_frame_and_parquet_do_too(store, tmp_path):
     frame = pa.table({"id": [*map(float, OFFICES)], "office": [*OFFICES.values()]})
     pyarrow.parquet.write_table(frame, tmp_path / "nodes.parquet")

@@ -34,7 +34,7 @@ def by_id(rows):
     return [[re.sub(r".* (#\d+)$", r"\1", cell) for cell in row] for row in rows]
 
 
-@pytest.mark.quick
+@pytest.mark.slow
 def test_every_community_has_a_band_and_every_start_and_end_a_mark(visit, story_store, story_report):
     page = visit(story_report, everything=True)
     bands = page.locator(".band").evaluate_all("shapes => shapes.map(shape => +shape.dataset.community)")
@@ -83,7 +83,7 @@ def test_bands_next_to_each_other_differ_in_colour(visit, story_report):
         assert all(map(str.__ne__, colours, colours[1:]))
 
 
-@pytest.mark.quick
+@pytest.mark.slow
 @pytest.mark.parametrize("chosen", ["event = 'split'", "event = 'grow'"])
 def test_a_click_shows_the_life_lineage_and_members_that_sql_gives(visit, story_store, story_report, chosen):
     page = visit(story_report, everything=True)

@@ -125,6 +125,7 @@ class Model:
             assert timeline.sql("SELECT max(edges) FROM versions").fetchall()[0][0] > 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(18))
 def test_after_any_mix_of_changes(tmp_path, seed, caplog):
     caplog.set_level("INFO", "leidendb")

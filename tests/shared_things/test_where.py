@@ -141,6 +141,7 @@ def test_a_timeline_whose_column_went_does_not_stop_a_recovery(tmp_path):
     assert pairs(leidendb.open(tmp_path / "saved").timeline("small")) == ["ax1", "bx1"]
 
 
+@pytest.mark.slow
 def test_a_forgotten_node_leaves_a_timeline_of_its_kept_values(tmp_path):
     store = leidendb.create(tmp_path)
     store.ingest(*(payments(number, amount=[5, 6]) for number in range(3)), keep="amount")

@@ -125,6 +125,7 @@ def test_a_first_ingest_that_establishes_nothing_says_what_to_try(tmp_path, days
     assert said.startswith("No community is established.") and advice in said
 
 
+@pytest.mark.slow
 def test_a_watch_announces_each_confirmed_event_once(tmp_path):
     store, stop, heard = leidendb.create(tmp_path / "store"), Event(), []
     store.ingest(

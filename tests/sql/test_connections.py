@@ -74,6 +74,7 @@ def test_a_client_can_attach_the_catalog(told):
     assert len(client.sql("FROM node_history('d')")) == 3
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("name", ['it\'s a "store"', "glob[1]*", "version=9", "café %s"])
 def test_any_folder_name_works(tmp_path, name):
     store = leidendb.create(tmp_path / name)

@@ -51,7 +51,7 @@ def assert_sound(store):
     assert store.sql(sizes).fetchall() == []
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("checkpoints", [True, False])
 def test_a_store_of_format_1_takes_newer_rows_and_keeps_its_past(tmp_path, change_engine, checkpoints):
     store = leidendb.open(shutil.copytree(FIXTURES / "format_1", tmp_path / "store"))
@@ -115,6 +115,7 @@ def test_migrate_confirms_the_stored_history_as_an_ingest_would_have(tmp_path, s
     assert len(before[0]["confirmed_events"]) > 10
 
 
+@pytest.mark.slow
 def test_until_then_a_store_of_format_1_says_how_to_get_confirmed_events(tmp_path):
     path = shutil.copytree(FIXTURES / "format_1", tmp_path / "store")
     for query in (

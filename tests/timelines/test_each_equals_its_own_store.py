@@ -82,6 +82,7 @@ class Model:
             assert whole_history(self.store.timeline(name)) == whole_history(own), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_after_any_mix_of_changes(tmp_path, seed):
     model = Model(tmp_path, seed)
@@ -95,7 +96,7 @@ def test_after_any_mix_of_changes(tmp_path, seed):
     assert model.store.check(samples=1).faults == []
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("rows_too", [False, True])
 def test_a_forgotten_id_is_in_no_timeline(tmp_path, rows_too):
     rows = random_rows(1, count=150, days=6)

@@ -111,6 +111,7 @@ def test_sqlalchemy_finds_the_schema(pair):
     assert "confirmed_events" in inspector.get_table_names("short")
 
 
+@pytest.mark.slow
 def test_the_log_is_stored_once_and_a_dropped_timeline_leaves_nothing(store):
     def files():
         store.compact(grace="0s")
@@ -206,6 +207,7 @@ def test_a_kill_while_adding_leaves_the_store_as_it_was(store, call):
     assert store.add_timeline("late", window="2d").check(samples=1).faults == []
 
 
+@pytest.mark.slow
 def test_the_feed_of_a_timeline_counts_its_own_versions(store):
     short = store.timeline("short")
     first, of_main = short.events(), store.events()
@@ -221,6 +223,7 @@ def test_the_feed_of_a_timeline_counts_its_own_versions(store):
     assert short.events(7, since_commit=second.commit_id).rewritten_from == 1
 
 
+@pytest.mark.slow
 def test_rebuild_and_recover_bring_the_timelines_along(pair, store, tmp_path):
     rebuilt = store.rebuild(tmp_path / "rebuilt", window="2d", max_lateness="9d")
     assert rebuilt.timeline("short").settings == leidendb.Settings(**SHORT, max_lateness="9d")

@@ -145,7 +145,7 @@ def test_starts_and_ends_alternate_and_every_lasting_end_is_confirmed(noisy):
     assert kinds >= {"birth", "resurgence" if store.settings.recall else "split", "merge", "death"}
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 def test_no_later_row_and_no_restart_changes_what_was_confirmed(noisy, tmp_path):
     whole, snapshots, settings = noisy
     rows = whole.sql("SELECT ts, src, dst, op FROM edges").to_arrow_table()

@@ -92,6 +92,7 @@ def test_a_lone_clique_has_nothing_to_stand_out_from(tmp_path):
 EIGHT, TWELVE = list(range(8)), list(range(20, 32))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("mixed", "settings", "keeper"),
     [

@@ -15,6 +15,7 @@ def followed(tmp_path, *days, **settings):
     return store_of(tmp_path, [cliques(*groups, *OTHERS) for groups in days], **settings)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("recall", "comes_back"), [(None, False), ("5d", False), ("6d", True)])
 @pytest.mark.parametrize("meanwhile", [[B], [A + B]], ids=["died", "merged"])
 def test_a_group_gets_its_id_back_within_recall(tmp_path, recall, comes_back, meanwhile):

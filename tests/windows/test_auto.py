@@ -154,6 +154,7 @@ def test_numbered_steps_keep_their_meaning(tmp_path):
     assert store.rebuild(tmp_path / "rebuilt", window="auto").settings.step == "1d"
 
 
+@pytest.mark.slow
 def test_rows_that_say_when_edges_end_get_no_window(tmp_path):
     ops = np.where(np.arange(len(ROWS)) % 5, "add", "remove")
     lasting, brief = (

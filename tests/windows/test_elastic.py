@@ -48,6 +48,7 @@ def uneven_rows(seed):
     return with_spells(rows, seed) if seed % 2 else rows
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_any_arrival_gives_one_history_with_the_graphs_of_its_window_starts(tmp_path, seed):
     rng, rows, settings = random.Random(seed), uneven_rows(seed), {"window": "3d", "elastic": True}
