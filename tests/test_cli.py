@@ -130,6 +130,7 @@ def test_status_serves_monitoring(store):
     assert "is missing" in run("status", store, exit_code=3).stdout
 
 
+@pytest.mark.slow
 def test_advance_rebuild_and_upkeep(store, tmp_path):
     assert "6 versions" in run("advance", store, "--to", "2024-01-06").stderr
     rebuilt = run("rebuild", store, tmp_path / "weekly", "--step", "1w", "--window", "none").stderr

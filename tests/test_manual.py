@@ -114,6 +114,7 @@ def test_the_examples_of_timelines(beside_examples, capsys):
     assert "with 10 members" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_example_of_attributes(beside_examples):
     follow("docs/attributes.md")
     assert (

@@ -27,6 +27,7 @@ assert pyarrow.compute.sum is pc.sum
 """
 
 
+@pytest.mark.slow
 def test_an_ingest_that_finds_nothing_new_imports_no_engine(tmp_path):
     (calls := tmp_path / "calls.csv").write_text("src,dst,time\na,b,2024-01-01\n")
     run("ingest", tmp_path / "store", calls)

@@ -17,6 +17,7 @@ def test_an_advance_behind_a_wrong_row_counts_once_that_is_retracted(store):
         store.retract(commit=retraction.commit_id)
 
 
+@pytest.mark.slow
 def test_a_row_that_an_advance_shut_out_stays_out(make, tmp_path):
     store = make(max_lateness="2d")
     store.ingest(table([add(day(0), "a", "b")]))

@@ -46,6 +46,7 @@ def contacts():
     return table([add(day(0) + timedelta(seconds=20 * tick), *pair) for tick, pair in enumerate(pairs)])
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("settings", "advice"),
     [

@@ -78,6 +78,7 @@ def test_a_key_is_remembered(store, write, warnings):
     assert "was read with --key id" in warnings()
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("role", "value"), [("weight", "5"), ("until", "2024-02-01"), ("op", "remove")])
 def test_a_column_that_the_feed_had_is_not_dropped_in_silence(store, write, warnings, role, value):
     def export(number):

@@ -14,6 +14,7 @@ from tests.streams import add, clique, day, history, table
 KEYED = {"header": "src,dst,time,id"}
 
 
+@pytest.mark.slow
 def test_a_key_is_known_whether_or_not_its_row_names_the_node(store, write):
     store.ingest(write("a.csv", "1,2,2024-01-01,101", "2,3,2024-01-01,212", **KEYED), key="id")
     store.forget(1)
@@ -41,7 +42,7 @@ def test_an_edited_file_with_the_id_in_its_name_is_refused(store, write):
         store.ingest(write("alice77.csv", *lines(1, 7)))
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize(("prefix", "bare"), [("user:", "alice77"), ("u/", "alice77"), ("", "a126")])
 def test_the_id_leaves_names_and_keys_even_short_or_without_its_prefix(store, write, prefix, bare):
     rows = f"{bare},b,2024-01-01,x{bare}1", f"c,b,2024-01-01,for {bare}", f"{bare},b,never,3"

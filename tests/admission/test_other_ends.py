@@ -14,7 +14,7 @@ from tests.admission.support import column
 LINES = ["1,ann,bob,cy,2024-01-01", "2,bob,dee,eve,2024-01-02", "3,cy,fay,gus,2024-01-03"]
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["text", "frame", "parquet", "database"])
 def test_each_choice_of_ends_is_read_once(store, write, tmp_path, monkeypatch, kind):
     monkeypatch.setattr("leidendb.sources.files.file_source._CLOCK_TICK", -1)

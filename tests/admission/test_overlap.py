@@ -14,6 +14,7 @@ from tests.admission.support import column, lines, numbered, senders, watch
 from tests.streams import add, day, history, random_rows, table
 
 
+@pytest.mark.slow
 def test_a_file_changed_at_both_ends_is_refused_or_replaces(store, make, write):
     store.ingest(write("calls.csv", *lines(0, 5)))
     edited = write("calls.csv", "x" + lines(0, 1)[0], *lines(1, 4), "x" + lines(4, 5)[0])
@@ -210,6 +211,7 @@ def test_a_file_that_is_being_written_anew_waits(store, write):
         store.ingest(path)
 
 
+@pytest.mark.slow
 def test_a_watch_that_replaced_a_file_by_half_of_it_takes_the_whole_again(store, write):
     for count in (10, 4, 12):
         watch(store, write("export", *lines(0, count)), on_overlap="replace")

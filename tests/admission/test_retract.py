@@ -10,6 +10,7 @@ from tests.commands import run
 from tests.streams import add, clique, day, history, random_rows, table
 
 
+@pytest.mark.slow
 def test_a_file_read_with_wrong_flags_is_read_again(store, make, write):
     path = write("calls.csv", "a,b,01/02/2024", "b,c,01/03/2024")
     store.ingest(path, date_order="dmy")
@@ -39,7 +40,7 @@ def test_only_naming_a_file_brings_it_back(store, write, monkeypatch):
     assert store.retract(folder).retracted_rows == 8
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("part", [1, 2, 3])
 def test_a_retracted_part_of_a_log_comes_back_once(store, write, part):
     for count in (3, 6, 9):
@@ -70,6 +71,7 @@ def test_a_file_is_found_by_its_content_or_by_its_path(store, write, warnings):
     assert store.retract(write("renamed", *lines(0, 3))).retracted_rows == 3
 
 
+@pytest.mark.slow
 def test_an_advance_is_taken_back_and_the_feed_says_so(make):
     store, fresh = make(window="2d"), make(window="2d")
     for one in (store, fresh):

@@ -62,6 +62,7 @@ def _shut_out(store):
     assert store.status().rejected_rows == 6
 
 
+@pytest.mark.slow
 def test_late_rows_are_judged_again_after_a_retraction(store, make):
     _shut_out(store)
     commit = store.retract(commit=2)

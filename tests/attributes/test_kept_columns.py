@@ -115,7 +115,7 @@ def test_a_late_row_has_its_values_once_it_is_taken(store):
     assert kept(store) == {"fee": ("BIGINT", [None, 2])}
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", [["data/log-*4-*"], [CATALOG], [CATALOG, "data/journal-*"]])
 def test_recover_saves_them(store, tmp_path, lost):
     store.ingest(rows(1, fee=[1, 1]), keep="fee")

@@ -151,6 +151,7 @@ def test_they_survive_a_rebuild_and_a_lost_catalog_and_their_own_loss_is_told(st
     assert rows(tmp_path / "saved") == earlier
 
 
+@pytest.mark.slow
 def test_forget_erases_them_now_and_later(store):
     people = {"marie": {"note": "secret"}, "a": {"note": "knows marie"}}
     store.nodes(people)

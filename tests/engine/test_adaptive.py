@@ -77,6 +77,7 @@ def test_growth_elsewhere_shifts_the_scale_of_untouched_communities():
     assert len(groups(live.membership[:40])) <= 4
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("kind", graphs.CLASSES)
 def test_quality_lasts_while_half_of_the_graph_is_replaced(kind):
     src, dst = np.random.default_rng(0).permutation(np.transpose(graphs.CLASSES[kind](6_000))).T
@@ -88,6 +89,7 @@ def test_quality_lasts_while_half_of_the_graph_is_replaced(kind):
     assert live.modularity >= leiden(live.graph).modularity - 0.01
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("story", ["greene-birth-death", "greene-merge-split"])
 def test_whole_snapshots_match_their_planted_truth(shared_data, story):
     engine, label, edges = Engine(), np.full(1_100, -1), {}

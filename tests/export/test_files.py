@@ -75,6 +75,7 @@ def test_a_spreadsheet_gets_no_formula(store, tmp_path):
     assert essence(from_rows(csv_rows(path, "utf-8-sig"))) == essence(safe)
 
 
+@pytest.mark.slow
 def test_control_codes_become_symbols_in_xml_unless_ids_would_collide(tmp_path):
     store, path = leidendb.create(tmp_path / "store"), tmp_path / "graph.graphml"
     store.ingest(table(clique(day(0), ["\x1b[31mred", "bell\x07", "x\uffff"])))
@@ -101,6 +102,7 @@ def test_a_mistake_is_explained_and_nothing_is_written(store, tmp_path, name, fl
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("command", [["report"], ["export", "--format", "parquet"]])
 def test_the_files_of_a_store_are_never_overwritten_and_damage_is_named(tmp_path, command):
     store = leidendb.create(tmp_path / "store")

@@ -89,6 +89,7 @@ def test_a_part_keeps_its_id_and_its_parts_under_another_parent(tmp_path):
     assert [before[part] for part in parts] == [after[part] for part in parts]
 
 
+@pytest.mark.slow
 def test_a_second_batch_in_the_open_version_changes_the_fingerprints_above_it(tmp_path):
     store = snapshots(tmp_path, PAIR + BALLAST)
     (before,) = trees(store)

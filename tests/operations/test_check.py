@@ -80,6 +80,7 @@ def test_a_damaged_catalog_is_explained(filled, command, damage):
     assert "restore a backup" in run(command, filled.path, exit_code=3 if command == "check" else 1).stderr
 
 
+@pytest.mark.slow
 def test_an_empty_store_and_an_empty_graph_are_sound(tmp_path):
     store = leidendb.create(tmp_path / "store", window="1d")
     assert store.check().faults == []

@@ -76,6 +76,7 @@ def test_nothing_is_deleted_while_a_listed_file_is_missing(store, old_catalog, m
     assert len(data_files(store)) == len(store.sql("FROM _leidendb.files WHERE path LIKE 'data/%'"))
 
 
+@pytest.mark.slow
 def test_many_retired_files_leave_the_catalog_and_are_still_deleted_in_time(store, monkeypatch):
     monkeypatch.setattr(cleanup, "LIST_ROWS", 8)
     made = set()

@@ -19,6 +19,7 @@ def original(store):
     return store
 
 
+@pytest.mark.slow
 def test_a_copy_neither_reads_nor_deletes_the_files_of_the_original(original, tmp_path):
     before, expected = contents(original.path), history(original)
     copy = leidendb.open(shutil.copytree(original.path, tmp_path / "copy"))

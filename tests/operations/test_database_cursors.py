@@ -50,6 +50,7 @@ def vacuum(calls):
         connection.exec_driver_sql("VACUUM")
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("added", [20, 120])
 def test_rowids_that_vacuum_renumbered_are_refused_and_the_advice_works(store, sqlite, added):
     sqlite.add_many(range(100))
@@ -231,6 +232,7 @@ def test_positions_of_format_1_go_on(calls, cursor):
         feed.read()
 
 
+@pytest.mark.slow
 def test_a_retracted_read_stays_out_until_the_whole_table_is_retracted(store, sqlite):
     def script():
         yield

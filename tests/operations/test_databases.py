@@ -57,6 +57,7 @@ def test_a_table_read_in_parts_gives_the_history_of_one_ingest(store, calls, tmp
     assert history(store) == history(whole)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("cursor", "overlap"), [("id", 10), ("ts", "5m")])
 def test_an_overlap_finds_rows_that_commit_out_of_order(store, calls, cursor, overlap):
     options = {"table": "calls", "cursor": cursor, "overlap": overlap}
@@ -72,6 +73,7 @@ def test_an_overlap_finds_rows_that_commit_out_of_order(store, calls, cursor, ov
     assert pairs_in(store) == ["ab", "bc", "cd", "de", "ef"]
 
 
+@pytest.mark.slow
 def test_the_position_is_saved_in_the_commit_of_its_rows(store, sqlite, monkeypatch):
     def failing(*_):
         raise OSError(errno.EIO, "Input/output error")

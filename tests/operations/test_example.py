@@ -1,7 +1,10 @@
 import runpy
 from pathlib import Path
 
+import pytest
 
+
+@pytest.mark.slow
 def test_the_scheduled_ingestion_example(capsys, warnings):
     runpy.run_path(str(Path(__file__).parents[2] / "examples" / "scheduled_ingestion.py"))
     commits = [line.strip() for line in capsys.readouterr().out.splitlines() if "Commit" in line]

@@ -173,6 +173,7 @@ def test_recovery_on_a_really_full_disk(original, tmp_path, small_disk):
     assert contents(damaged) == before and history(leidendb.open(path)) == history(leidendb.open(original))
 
 
+@pytest.mark.slow
 def test_creation_on_a_really_full_disk(small_disk):
     path = small_disk / "store"
     for _ in with_growing_room(small_disk, lambda: leidendb.create(path)):

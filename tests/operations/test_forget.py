@@ -119,6 +119,7 @@ def test_with_rows_every_kind_of_file_is_cleared(store):
     assert not store.sql("FROM edges WHERE ? IN (src, dst)", [token_in(store)]).fetchall()
 
 
+@pytest.mark.slow
 def test_a_short_id_spares_longer_ids_and_numbers_that_look_like_it(tmp_path):
     store = leidendb.create(tmp_path / "store", max_lateness="1d")
     (tmp_path / "1.csv").write_text(HEADER + "1,11,2024-01-09\n11,12,2024-01-09\n")

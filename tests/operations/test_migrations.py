@@ -74,6 +74,7 @@ def test_a_new_store_is_at_the_newest_revision(store):
     assert stored_format(store.path) == FORMAT_VERSION
 
 
+@pytest.mark.slow
 def test_a_newer_format_is_refused_and_left_alone(old, next_release, monkeypatch):
     old.migrate()
     monkeypatch.undo()
@@ -93,6 +94,7 @@ def test_a_reader_upgrades_in_memory(old, next_release):
     assert contents(old.path) == before
 
 
+@pytest.mark.slow
 def test_a_writer_upgrades_first_while_an_open_reader_keeps_its_commit(old, next_release):
     with duckdb.connect(str(old.path / CATALOG), read_only=True) as reader:
         old.ingest(table(clique(day(1), "xyz")))

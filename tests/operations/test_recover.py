@@ -204,6 +204,7 @@ def test_a_commit_that_was_killed_is_left_out(whole, damaged, tmp_path):
     assert rows_of(new) == rows_of(whole) and result.losses == []
 
 
+@pytest.mark.slow
 def test_without_catalog_and_journal_the_doubts_are_said(whole, damaged):
     for path in (damaged / CATALOG, *damaged.glob("data/journal-*")):
         path.unlink()

@@ -50,6 +50,7 @@ def test_a_backlog_is_one_commit_and_an_idle_look_reads_and_locks_nothing(store,
     watch(leidendb.open(store.path, wait=0), script, inbox)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("held_bytes", [0, 1 << 20])
 def test_a_bad_file_is_reported_once_and_read_again_when_it_changes(
     store, inbox, reads, warnings, monkeypatch, held_bytes
@@ -82,6 +83,7 @@ def test_a_bad_file_is_reported_once_and_read_again_when_it_changes(
     assert leftovers(store.path) == []
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("time", "cause"), [("1970-01-01", "far from"), ("2023-11-01", "at most 1,000,000")])
 def test_a_file_that_spoils_the_whole_commit_is_singled_out(tmp_path, inbox, warnings, time, cause):
     store = leidendb.create(tmp_path / "store", step="1s")
@@ -188,6 +190,7 @@ def test_what_a_restored_backup_lacks_is_read_again(store, inbox, tmp_path):
     assert pairs_in(store) == ["ab", "cd"]
 
 
+@pytest.mark.slow
 def test_time_advances_once_for_each_step_of_the_clock(tmp_path, inbox, monkeypatch):
     store, clock = leidendb.create(tmp_path / "store", window="2d"), ["2024-01-01"]
     monkeypatch.setattr("leidendb.watch.loop.now", lambda: Calendar("1d", "UTC").instant(clock[0]))
@@ -213,6 +216,7 @@ def test_a_stop_while_reading_commits_nothing(store, inbox, monkeypatch):
     assert store.status().commit_id == 0 and leftovers(store.path) == []
 
 
+@pytest.mark.slow
 def test_the_command_logs_a_commit_and_stops_on_sigterm(tmp_path, inbox, python):
     (inbox / "1.csv").write_text(HEADER + lines(1, "ab", "bc"))
     process = python("-m", "leidendb", "watch", tmp_path / "new", inbox, "--cron", "0 0 * * *", "--json")
@@ -221,6 +225,7 @@ def test_the_command_logs_a_commit_and_stops_on_sigterm(tmp_path, inbox, python)
     assert process.communicate() == ("", "") and process.returncode == 0
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="Windows cannot send SIGINT to one process")
 def test_the_command_stops_on_sigint_while_it_waits_for_the_lock(store, inbox, python):
     (inbox / "1.csv").write_text(HEADER + lines(1, "ab"))

@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.reader.forms import CSV
 
 RUN = """
@@ -13,6 +15,7 @@ finally:
 """
 
 
+@pytest.mark.slow
 def test_the_command_line_imports_only_what_the_source_needs(write, tmp_path):
     command = [sys.executable, "-c", RUN, "ingest", tmp_path / "store", write(CSV), "--dry-run"]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout

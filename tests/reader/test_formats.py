@@ -140,6 +140,7 @@ def test_json_numbers_keep_their_digits_and_keys_may_be_absent(write, ledger, sm
     assert read(write("\n".join(lines))) == read(write(f"[{','.join(lines)}]")) == expected
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("row", "cause"),
     [

@@ -42,7 +42,7 @@ def test_it_goes_on_as_under_the_newest_release(release, path, checkpoints):
     assert store.check(samples=3).faults == []
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 def test_the_first_write_needs_no_migrate_before_it(release, path, monkeypatch):
     monkeypatch.setattr(leidendb.Store, "migrate", lambda _: None)
     store = leidendb.open(path, threads=1)

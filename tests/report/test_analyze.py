@@ -56,7 +56,7 @@ def test_no_groups_is_an_answer(folder):
     assert "no group stands out from chance" in text and "`leidendb analyze SOURCE --window" in text
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("columns", [["src", "dst"], ["src", "dst", "ts"]])
 def test_one_time_or_none_is_one_graph_and_ids_stay_text(folder, columns):
     groups = [[f"{team}\x1b[2J\n- {member}" for member in range(8)] for team in "abc"]

@@ -90,6 +90,7 @@ def test_a_long_silence_is_cut_short_and_thinning_keeps_the_bursts(tmp_path, mon
     assert versions_of(embedded(store.report(tmp_path / "report.html"))) == [1, 11, 14, 28, 41]
 
 
+@pytest.mark.slow
 def test_a_named_community_gets_a_band_however_small(story_store, tmp_path):
     smallest = story_store.sql("SELECT community FROM communities ORDER BY peak_size").fetchall()[0][0]
     page = tmp_path / "report.html"
@@ -110,6 +111,7 @@ def test_a_named_community_gets_a_band_however_small(story_store, tmp_path):
     assert "<title>Ours</title>" in page.read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_budgets_keep_what_matters_most(story_store, tmp_path, monkeypatch):
     monkeypatch.setattr(listings, "MAX_EVENTS", 18)
     monkeypatch.setattr(listings, "PATH_BYTES", 24_000)
@@ -132,6 +134,7 @@ def test_bands_that_trade_nodes_become_neighbours():
     assert order in (chain.tolist(), chain[::-1].tolist())
 
 
+@pytest.mark.slow
 def test_the_same_store_gives_the_same_file_with_the_licence_of_its_library(
     story_store, story_report, tmp_path
 ):

@@ -81,6 +81,7 @@ def test_a_ring_stands_alone_at_first_and_is_no_hairline_under_the_hubs(visit, r
     assert {"burner0, burner1 & co.", "kiosk0 & co."} <= set(page.locator(".label").all_text_contents())
 
 
+@pytest.mark.slow
 def test_a_weak_new_community_is_listed_beside_strong_old_ones(tmp_path):
     old = [
         row
@@ -113,6 +114,7 @@ def test_a_lull_is_one_piece_of_news_and_hides_no_birth(visit, tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_thinning_does_not_skip_a_community_in_the_news(tmp_path, monkeypatch):
     monkeypatch.setattr(drawn_versions, "MAX_COLUMNS", 4)
     store = leidendb.create(tmp_path / "store", window="1d")

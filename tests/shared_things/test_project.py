@@ -65,7 +65,7 @@ def test_each_timeline_has_its_own_graph_for_every_reader(crossing, tmp_path):
         assert len(ElementTree.parse(path).findall(".//{*}edge")) == edges
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize(("project", "away"), [("src", "out"), ("dst", "in")])
 def test_the_things_that_tie_a_community(tmp_path, project, away):
     """The thing 2 is not the node 2, the thing 9 is shared by too many, and 7 by one node alone."""
@@ -114,7 +114,7 @@ def test_too_many_pairs_are_refused_before_they_are_made(tmp_path, monkeypatch):
         store.ingest(table([add(day(0), user, "gateway") for user in range(10_000)]))
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("node", ["device3-1", "user17"])
 def test_a_forgotten_thing_or_node_is_in_no_file(tmp_path, node):
     rows = sorted(circles(days=12))
@@ -139,6 +139,7 @@ def test_auto_judges_the_projected_graph(tmp_path):
     assert history(fixed) == history(store)
 
 
+@pytest.mark.slow
 def test_the_verdict_suggests_it_while_the_columns_share_no_id(tmp_path):
     store = feed(leidendb.create(tmp_path), circles(days=3))
     assert "NAME --project src" in store.status().verdict
@@ -154,6 +155,7 @@ def test_bad_settings(settings):
         leidendb.Settings(**settings)
 
 
+@pytest.mark.slow
 def test_the_example_finds_its_ring_with_its_devices(capsys):
     runpy.run_path(str(Path(__file__).parents[2] / "examples" / "shared_devices.py"))
     printed = capsys.readouterr().out

@@ -5,6 +5,8 @@ import re
 import subprocess
 import sys
 
+import pytest
+
 import leidendb
 from tests.commands import run
 from tests.spark.support import ONE_JVM, assert_same, write_parts
@@ -57,6 +59,7 @@ def test_without_the_extra_the_flag_says_what_to_install(tmp_path, monkeypatch):
     assert 'pip install ".[spark]"' in result.output
 
 
+@pytest.mark.slow
 def test_an_ordinary_ingest_imports_nothing_of_spark(tmp_path):
     folder = write_parts(tmp_path / "calls", random_rows(3, count=5), 1)
     imported = ingest(tmp_path / "store", folder, "--dry-run", PYTHONPROFILEIMPORTTIME="1").stderr

@@ -110,6 +110,7 @@ def test_sums_cannot_be_projected_or_chosen_from(store, tmp_path, name, value):
         leidendb.create(tmp_path / "other", **{name: value}).ingest(Summed((day(0, 4), day(0, 8), "a", "b")))
 
 
+@pytest.mark.slow
 def test_no_timeline_may_cut_a_sum(store, tmp_path):
     with pytest.raises(leidendb.SettingsError, match="cannot be cut into 6h steps"):
         store.add_timeline("fine", step="6h")

@@ -80,6 +80,7 @@ def test_changes_until_a_version_beyond_the_newest_are_still_listed(store):
     assert query(store, "FROM changed_communities(8, 9)") == []
 
 
+@pytest.mark.slow
 def test_explain_tells_origin_core_changes_and_end(store):
     ring = run("explain", store.path, 6).stdout
     assert ring == store.explain(6) + "\n"
@@ -150,6 +151,7 @@ def test_a_watch_announces_each_confirmed_event_once(tmp_path):
     assert (event.event, event.version, event.confirmed_version, event.size) == ("birth", 6, 8, 8)
 
 
+@pytest.mark.slow
 def test_a_watch_withdraws_an_event_that_another_writer_has_retracted(tmp_path, caplog):
     store, heard = leidendb.create(tmp_path / "store"), []
     store.ingest(

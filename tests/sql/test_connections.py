@@ -12,6 +12,7 @@ import leidendb
 from tests.streams import clique, day, history, table
 
 
+@pytest.mark.slow
 def test_each_new_connection_sees_the_newest_commit(tmp_path):
     store = leidendb.create(tmp_path / "store")
     engine = sqlalchemy.create_engine(f"leidendb:///{store.path}")
@@ -90,6 +91,7 @@ def test_a_question_mark_in_the_path_is_refused(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_copy_is_relinked_and_leaves_the_original_alone(told, tmp_path):
     before = {path: path.stat().st_mtime_ns for path in told.path.rglob("*")}
     copy = leidendb.open(shutil.copytree(told.path, tmp_path / "copy"))
@@ -101,6 +103,7 @@ def test_a_copy_is_relinked_and_leaves_the_original_alone(told, tmp_path):
     assert {path: path.stat().st_mtime_ns for path in told.path.rglob("*")} == before
 
 
+@pytest.mark.slow
 def test_a_moved_store_opens_where_it_cannot_be_written(told, tmp_path, monkeypatch):
     first = leidendb.open(shutil.copytree(told.path, tmp_path / "first"))
     moved = first.path.rename(tmp_path / "moved")

@@ -68,6 +68,7 @@ def test_the_example_of_queries(capsys):
     assert "[eve, fay, gil]" in printed and printed.count("ancestor") == 2
 
 
+@pytest.mark.slow
 def test_the_example_of_the_change_feed(capsys):
     runpy.run_path(str(CHECKOUT / "examples" / "watch_births_and_deaths.py"))
     assert capsys.readouterr().out.splitlines() == [

@@ -94,6 +94,7 @@ def test_isolation_levels_are_taken(told, level):
         assert len(pd.read_sql("FROM versions", engine)) == 7
 
 
+@pytest.mark.slow
 def test_every_pool_sees_the_newest_commit(tmp_path):
     store = leidendb.create(tmp_path / "store")
     pools = (sa.QueuePool, sa.StaticPool, sa.SingletonThreadPool)

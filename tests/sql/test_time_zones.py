@@ -42,6 +42,7 @@ def test_a_time_without_an_offset_is_held_against_the_stored_bounds(store):
         assert len(client.sql("FROM graph_at('2020-01-03')").fetchall()) == 1
 
 
+@pytest.mark.slow_after_first
 def test_a_day_is_printed_as_its_midnight(store):
     for command in (["events"], ["events", "--format", "json"], ["explain", 1]):
         printed = run(command[0], store.path, *command[1:]).stdout

@@ -24,7 +24,7 @@ def passing_teams():
     ]
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "settings", "cause"),
     [

@@ -76,6 +76,7 @@ def test_only_a_row_of_a_closed_version_is_a_replay(tmp_path):
     assert store.sql("SELECT version FROM versions WHERE NOT closed").fetchall() == [(8,)]
 
 
+@pytest.mark.slow
 def test_two_warm_writers_can_take_turns(tmp_path):
     rows = sorted(random_rows(3), key=lambda row: row[0])
     stores = [leidendb.create(tmp_path / "store", window="3d") for _ in range(2)]
@@ -122,6 +123,7 @@ def test_a_key_drops_repeats_across_overlapping_exports(tmp_path):
     assert store.sql("SELECT count(*), count(DISTINCT key) FROM edges").fetchall()[0] == (9, 9)
 
 
+@pytest.mark.slow
 def test_rebuild_equals_a_fresh_ingest_and_remembers_its_sources(tmp_path):
     rows = random_rows(4)
     store = leidendb.create(tmp_path / "old", window="2d", seed=5)
@@ -150,7 +152,7 @@ def test_a_handle_does_not_write_to_a_store_that_took_its_place(tmp_path):
         store.ingest(table(clique(day(0), "abc")))
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("max_size", [None, 4])
 def test_a_loader_that_runs_ahead_changes_neither_history_nor_checkpoints(tmp_path, monkeypatch, max_size):
     rows, late = random_rows(0, 600, 40, 30), clique(day(20), ["a", "b", "1"])

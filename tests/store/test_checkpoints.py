@@ -40,7 +40,7 @@ def test_a_row_replays_from_a_checkpoint_near_it(store, stepped, lateness):
     assert_as_if_unbroken(store, row)
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("pattern", ["*", "graph-*", "state-*"])
 @pytest.mark.parametrize("harm", ["delete", "overwrite"])
 def test_a_lost_checkpoint_is_rebuilt_from_the_log(store, pattern, harm):

@@ -26,6 +26,7 @@ def test_an_open_writer_knows_each_source_whoever_stored_it(tmp_path):
     assert [store.ingest(source).commit_id for source in (*frames, file)] == [None] * 7
 
 
+@pytest.mark.slow
 def test_a_failed_change_of_the_catalog_fails_the_commit(tmp_path, monkeypatch):
     store = leidendb.create(tmp_path / "store")
     store.ingest(table(clique(day(0), "abc")))
@@ -42,7 +43,7 @@ def test_a_failed_change_of_the_catalog_fails_the_commit(tmp_path, monkeypatch):
     assert store.check().faults == []
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["log", "membership", "state"])
 def test_a_file_that_fails_in_the_background_fails_the_commit(tmp_path, monkeypatch, kind):
     monkeypatch.setattr("leidendb.store.log.FILE_ROWS", 20)

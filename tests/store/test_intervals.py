@@ -59,6 +59,7 @@ def test_a_version_touches_few_row_groups_of_a_sealed_file(plain, tiny_files, tm
     assert all(group["node"] == sorted(group["node"], key=str.encode) for group in groups)
 
 
+@pytest.mark.slow
 def test_a_damaged_history_file_does_not_stop_a_feed(plain, tiny_files, tmp_path, caplog):
     store = leidendb.create(tmp_path / "store", window="3d")
     store.ingest(table(ROWS[:100]))

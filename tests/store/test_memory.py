@@ -9,6 +9,7 @@ from leidendb.store.transaction import Resources, transaction
 from tests.streams import add, clique, day, table
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("rows", "message"),
     [

@@ -103,7 +103,7 @@ def as_format_1_left_it(store):
     return leidendb.open(store.path)
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{"steady": False}, {"recall": "5d"}, {"min_size": 9, "revive": 9}])
 def test_migrate_confirms_the_stored_history_as_an_ingest_would_have(tmp_path, settings):
     store = store_of(tmp_path / "store", noisy_snapshots(1), **settings)

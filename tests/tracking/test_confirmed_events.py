@@ -31,6 +31,7 @@ def test_each_kind_is_confirmed_once_it_has_held(tmp_path):
     ]
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("settle", [1, 2, 5])
 def test_settle_is_how_long_a_change_must_hold(tmp_path, settle):
     days = [[A]] * 5 + [[B]] * 5

@@ -7,7 +7,7 @@ import leidendb
 from benchmarks import real_stories, stories
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "mixing"), [(0.7, 0.2), (1.5, 0.4)])
 def test_groups_that_never_change_make_no_events(rate, mixing):
     scores = stories.run(stories.make("quiet", 3_000, rate, mixing, seed=7))
@@ -17,6 +17,7 @@ def test_groups_that_never_change_make_no_events(rate, mixing):
     assert scores["events"]["adjusted_rand"] >= 0.97
 
 
+@pytest.mark.slow
 def test_planted_events_are_confirmed_and_no_others():
     score = stories.run(stories.make("scripted", 2_500, seed=7))["confirmed_events"]
     assert score["f1"] >= 0.95
