@@ -86,6 +86,9 @@ def store(original, tmp_path):
 
 @pytest.mark.slow
 def test_it_follows_every_kind_of_change(store, mirror):
+    def keyed(end):
+        return pa.table({"id": ["again", end], "src": ["x", "x"], "dst": [end, end], "time": [day(6)] * 2})
+
     changes = {
         "the first time": lambda: None,
         "new steps": lambda: store.ingest(table(PARTS[3])),
@@ -98,6 +101,8 @@ def test_it_follows_every_kind_of_change(store, mirror):
         "a new value": lambda: store.nodes(pa.table({"id": ["b"], "risk %": [0.5]})),
         "a new name": lambda: store.forget("A"),
         "a node's rows": lambda: store.forget("b", rows=True),
+        "a compaction": lambda: store.compact(grace="0s"),
+        "rows with keys": lambda: [store.ingest(keyed(end), key="id") for end in "yz"],
         "other version numbers": lambda: store.retract(commit=1),
     }
     for name, change in changes.items():
@@ -167,7 +172,9 @@ def test_it_touches_no_table_that_it_did_not_make(store, mirror):
 def test_another_store_or_timeline_is_refused_until_it_is_told_to_replace(store, mirror, tmp_path):
     store.publish(mirror.url)
     levels = store.add_timeline("levels", max_size=3, window="2d")
+    recovered = leidendb.open(store.recover(tmp_path / "recovered").path)
     for other, names in (
+        (recovered, RELATIONS),
         (levels, RELATIONS | WITH_LEVELS),
         (store.rebuild(tmp_path / "other", seed=1), RELATIONS),
     ):
