@@ -26,9 +26,12 @@ class QueryMethods(ReadHandle):
         """Queries the newest commit. The query can name your own data frames, as in DuckDB itself."""
         is_own = "nodes" in str(query) and _caller_has_frame("nodes")
         connect = _without_empty_nodes if is_own else connect_in_schema
-        if (result := self._reading(connect).sql(query, params=parameters)) is None:
+        database = self._reading(connect)
+        if (result := database.sql(query, params=parameters)) is not None:
+            return result
+        if not database.extract_statements(query):
             raise SettingsError("The query is empty. Try: FROM events")
-        return result
+        return database.sql('SELECT true AS "Success" WHERE false')  # DuckDB 1.5 gives none for a statement
 
     def events(
         self,
