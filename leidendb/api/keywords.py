@@ -29,28 +29,13 @@ class SettingKeywords(TypedDict, total=False):
     max_shared: int
 
 
-class ReadKeywords(SettingKeywords, total=False):
-    src: str | int | None
-    dst: str | int | Sequence[str | int] | None
-    time: str | int | None
-    weight: str | int | None
-    op: str | int | None
-    key: str | int | None
-    until: str | int | None
-    ignore: str | int | Sequence[str | int] | None
+class _TableKeywords(TypedDict, total=False):
+    """How a table is read, be it of edges or of nodes."""
+
     keep: str | int | Sequence[str | int] | None
-    time_format: str | None
-    time_unit: str | None
-    date_order: str | None
-    at: datetime | date | str | None
-    snapshot: bool
-    skip_bad_rows: bool
-    exact_ids: bool
-    src_prefix: str | None
-    dst_prefix: str | Sequence[str] | None
-    dst_separator: str | Sequence[str] | None
+    ignore: str | int | Sequence[str | int] | None
     null_id: str | int | Sequence[str | int] | None
-    on_overlap: str | None
+    exact_ids: bool
     format: str | None
     encoding: str | None
     delimiter: str | None
@@ -61,6 +46,26 @@ class ReadKeywords(SettingKeywords, total=False):
     member: str | None
     table: str | None
     query: str | None
+
+
+class ReadKeywords(SettingKeywords, _TableKeywords, total=False):
+    src: str | int | None
+    dst: str | int | Sequence[str | int] | None
+    time: str | int | None
+    weight: str | int | None
+    op: str | int | None
+    key: str | int | None
+    until: str | int | None
+    time_format: str | None
+    time_unit: str | None
+    date_order: str | None
+    at: datetime | date | str | None
+    snapshot: bool
+    skip_bad_rows: bool
+    src_prefix: str | None
+    dst_prefix: str | Sequence[str] | None
+    dst_separator: str | Sequence[str] | None
+    on_overlap: str | None
     cursor: str | None
     overlap: str | int | None
 
@@ -75,22 +80,8 @@ class IngestKeywords(SourceKeywords, total=False):
     threads: int | None
 
 
-class NodeKeywords(TypedDict, total=False):
+class NodeKeywords(_TableKeywords, total=False):
     id_prefix: str | None
-    keep: str | int | Sequence[str | int] | None
-    ignore: str | int | Sequence[str | int] | None
-    null_id: str | int | Sequence[str | int] | None
-    exact_ids: bool
-    format: str | None
-    encoding: str | None
-    delimiter: str | None
-    header: bool | None
-    comments: bool | None
-    decimal: str | None
-    sheet: str | None
-    member: str | None
-    table: str | None
-    query: str | None
 
 
 class ReportKeywords(TypedDict, total=False):
