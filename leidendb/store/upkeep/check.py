@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -74,18 +75,19 @@ def check(address: Address, samples: int | None) -> Check:
 
     Main stands for the whole store, with all its timelines.
     """
-    with connect_as_main(Address(address.root)) as database:
-        names = catalog.timeline_names(database)
+    with connect_as_main(Address(address.root)) as main:
+        names = catalog.timeline_names(main)
         catalog.require_timeline(*address, names)
-        found = _check_files(address.root, database)
-    if found.faults:
-        return found
-    versions, faults = 0, []
-    for name in names if address.timeline == MAIN else [address.timeline]:
-        with connect_as_main(Address(address.root, name)) as database:
-            checked, own = _check_history(database, samples)
-        versions += checked
-        faults += own if name == MAIN else [f"timeline {name}: {fault}" for fault in own]
+        found = _check_files(address.root, main)
+        if found.faults:
+            return found
+        versions, faults = 0, []
+        for name in names if address.timeline == MAIN else [address.timeline]:
+            connection = nullcontext(main) if name == MAIN else connect_as_main(Address(address.root, name))
+            with connection as database:
+                checked, own = _check_history(database, samples)
+            versions += checked
+            faults += own if name == MAIN else [f"timeline {name}: {fault}" for fault in own]
     return replace(found, versions=versions, faults=faults)
 
 
